@@ -1,0 +1,42 @@
+import type { Finding, PscMigrateError } from '../index.js';
+import { printable } from './text.js';
+
+const COLOURS: readonly (readonly [RegExp, number])[] = [
+  [/^error\b[^:]*:/, 31],
+  [/^warning\b[^:]*:/, 33],
+  [/^@@.*/, 36],
+  [/^\+.*/, 32],
+  [/^-.*/, 31],
+];
+
+function colour(line: string): string {
+  const match = COLOURS.find(([pattern]) => pattern.test(line));
+  return match ? line.replace(match[0], `\x1b[${match[1]}m$&\x1b[0m`) : line;
+}
+
+/** Every line for people goes through here, so that nothing from a snapshot reaches a terminal raw. */
+export function printLines(stream: NodeJS.WriteStream, lines: readonly string[]): void {
+  const coloured = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  stream.write(lines.map((line) => `${coloured ? colour(printable(line)) : printable(line)}\n`).join(''));
+}
+
+export function printJson(value: unknown): void {
+  const json = JSON.stringify(value, (_, item) => (typeof item === 'bigint' ? String(item) : item), 2);
+  // JSON.stringify escapes only the controls below the space. Ours are valid JSON escapes too.
+  process.stdout.write(`${json.replace(/[\u007f-\uffff]+/g, printable)}\n`);
+}
+
+export function findingLine({ severity, code, message, operator }: Finding): string {
+  return `${severity === 'info' ? 'note' : severity} [${code}]: ${operator ? `operator ${operator}: ` : ''}${message}`;
+}
+
+export function errorLines({ code, message, where, remedy }: PscMigrateError): string[] {
+  const place = Object.entries(where).flatMap(([key, value]) => (value === undefined ? [] : `${key} ${value}`));
+  const [first, ...rest] = message.split('\n');
+  return [
+    `error [${code}]: ${first}`,
+    ...rest.map((line) => `  ${line}`),
+    ...(place.length > 0 ? [`  at: ${place.join(', ')}`] : []),
+    `  next: ${remedy}`,
+  ];
+}

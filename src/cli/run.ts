@@ -1,0 +1,62 @@
+import { Command, CommanderError } from 'commander';
+import { PscMigrateError } from '../index.js';
+import type { CommandSpec, Outcome } from './command.js';
+import { errorLines, findingLine, printJson, printLines } from './output.js';
+
+const EXIT_CODES = { input: 1, run: 2 } as const;
+
+/** Parses a command line, runs the command, prints what came of it, and returns the exit code. */
+export async function run(specs: readonly CommandSpec<never>[], argv: string[], version: string): Promise<number> {
+  const controller = new AbortController();
+  // A second signal finds no handler, and ends the process at once.
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => controller.abort());
+  const json = argv.includes('--json');
+  let exitCode = 0;
+  const program = new Command('psc-migrate')
+    .description('Rewrites Flink savepoints and checkpoints between the Kafka connector and PSC.')
+    .version(version)
+    .configureOutput({ outputError: () => undefined })
+    .exitOverride();
+  for (const spec of specs) {
+    const command = program.command(spec.name).description(spec.summary);
+    spec.define(command);
+    command
+      .option('--json', 'print the result as JSON')
+      .option('--debug', 'show the stack trace of an error')
+      .addHelpText('after', `\nExamples:\n${spec.examples.map((line) => `  psc-migrate ${line}`).join('\n')}`)
+      .action(async () => {
+        exitCode = report(await spec.run(command.args, command.opts() as never, { signal: controller.signal }), json);
+      });
+  }
+  try {
+    await program.parseAsync(argv, { from: 'user' });
+    return exitCode;
+  } catch (error) {
+    if (!(error instanceof CommanderError)) return fail(error, json, argv.includes('--debug'));
+    if (error.exitCode === 0) return 0;
+    if (error.code === 'commander.help') return EXIT_CODES.run;
+    const help = ['psc-migrate', specs.find(({ name }) => name === argv[0])?.name ?? [], '--help'].flat().join(' ');
+    return fail(new PscMigrateError('USAGE', error.message.replace(/^error: /, ''), `See ${help}.`), json, false);
+  }
+}
+
+function report(outcome: Outcome, json: boolean): number {
+  if (json) printJson(outcome.json);
+  else {
+    const text = outcome.text();
+    if (Buffer.isBuffer(text)) process.stdout.write(text);
+    else printLines(process.stdout, text);
+  }
+  if (outcome.findings?.length) printLines(process.stderr, outcome.findings.map(findingLine));
+  return outcome.fault ? EXIT_CODES[outcome.fault] : 0;
+}
+
+function fail(error: unknown, json: boolean, debug: boolean): number {
+  const known = error instanceof PscMigrateError;
+  const message = `Unexpected failure: ${error instanceof Error ? error.message : String(error)}`;
+  const failure = known ? error : new PscMigrateError('INTERNAL', message, 'Run again with --debug, and report it.');
+  if (json) printJson({ error: failure });
+  printLines(process.stderr, errorLines(failure));
+  if (debug && error instanceof Error) printLines(process.stderr, (error.stack ?? '').split('\n'));
+  return EXIT_CODES[failure.fault];
+}

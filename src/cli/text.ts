@@ -1,0 +1,31 @@
+/** Spells out control and direction characters, which could otherwise drive the terminal or disguise a name. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+/** Aligned columns, one line a row. */
+export function table(header: readonly string[], rows: readonly (readonly string[])[], indent = '  '): string[] {
+  const cells = [header.map((title) => title.toUpperCase()), ...rows].map((row) => row.map(printable));
+  const widths = header.map((_, column) => cells.reduce((width, row) => Math.max(width, row[column]?.length ?? 0), 0));
+  return cells.map((row) =>
+    (indent + row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ')).trimEnd(),
+  );
+}
+
+const BRIEF_ROWS = 20;
+
+/** A table that is cut short unless `--verbose` was given. */
+export function briefTable(header: readonly string[], rows: readonly (readonly string[])[], verbose = false): string[] {
+  if (verbose || rows.length <= BRIEF_ROWS) return table(header, rows);
+  return [
+    ...table(header, rows.slice(0, BRIEF_ROWS)),
+    `  ... and ${rows.length - BRIEF_ROWS} more; --verbose lists them`,
+  ];
+}
+
+export function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}

@@ -1,0 +1,3 @@
+export * from './config/index.js';
+export { type ErrorCode, type Finding, PscMigrateError, type Where } from './errors.js';
+export * from './schema/index.js';

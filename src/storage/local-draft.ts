@@ -1,0 +1,206 @@
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { throwIfAborted } from '../errors.js';
+import { inputChanged, outputExists } from './faults.js';
+import { assertUnchanged, errno, guarded, openUnchanged, syncPath } from './local-files.js';
+import { parseUri } from './location.js';
+import { type Draft, METADATA, type Range, type Store, type Transfer } from './store.js';
+
+const COPY_BUFFER_BYTES = 2 * 1024 * 1024;
+const SYNC_EVERY_BYTES = 64 * 1024 * 1024;
+
+/** The drafts that this process is writing. In a container every run has the same process id. */
+const live = new Set<string>();
+
+/**
+ * Builds the output in a hidden folder beside it, and renames that into place. Each run has a folder of its own, so
+ * runs cannot mix, and the rename of the slower one fails.
+ */
+export class LocalDraft implements Draft {
+  readonly folder: string;
+  private readonly output: string;
+  private readonly sources: Store;
+  private readonly signal: AbortSignal | undefined;
+  private readonly madeParent: string | undefined;
+  private readonly names: string[] = [];
+  private readonly buffers: Buffer[] = [];
+
+  constructor(output: string, sources: Store, signal: AbortSignal | undefined) {
+    this.output = output;
+    this.sources = sources;
+    this.signal = signal;
+    this.refuseExisting();
+    const parent = path.dirname(output);
+    this.madeParent = fs.mkdirSync(parent, { recursive: true });
+    const prefix = `.${path.basename(output).slice(0, 40)}.psc-migrate.${os.hostname().slice(0, 64)}.`;
+    removeAbandoned(parent, prefix);
+    this.folder = path.join(parent, `${prefix}${process.pid}.${Math.random().toString(36).slice(2)}`);
+    fs.mkdirSync(this.folder);
+    live.add(this.folder);
+  }
+
+  private refuseExisting(): void {
+    if (fs.lstatSync(this.output, { throwIfNoEntry: false })) throw outputExists(this.output);
+  }
+
+  private add(name: string): string {
+    this.names.push(name);
+    return path.join(this.folder, name);
+  }
+
+  write(name: string, bytes: Buffer): Promise<void> {
+    return guarded(this.output, () => {
+      const descriptor = fs.openSync(this.add(name), 'wx');
+      try {
+        fs.writeFileSync(descriptor, bytes);
+        fs.fsyncSync(descriptor);
+      } finally {
+        fs.closeSync(descriptor);
+      }
+    });
+  }
+
+  bring(name: string, source: Range, transfer: Transfer): Promise<'linked' | 'copied'> {
+    return guarded(this.output, async () => {
+      const target = this.add(name);
+      const local = !parseUri(source.file.location);
+      if (local && transfer.link && source.length === source.file.size && tryLink(source.file.location, target)) {
+        assertUnchanged(source.file);
+        syncPath(target);
+        transfer.onBytes(source.length);
+        return 'linked';
+      }
+      await this.copy(local ? this.localChunks(source) : this.sources.stream(source), target, transfer);
+      return 'copied';
+    });
+  }
+
+  /** Yields the same buffer again and again, so that copying makes no garbage. */
+  private async *localChunks({ file, start, length }: Range): AsyncIterable<Uint8Array> {
+    const descriptor = openUnchanged(file);
+    const buffer = this.buffers.pop() ?? Buffer.allocUnsafeSlow(COPY_BUFFER_BYTES);
+    try {
+      for (let done = 0; done < length; ) {
+        const count = await new Promise<number>((resolve, reject) => {
+          const wanted = Math.min(buffer.length, length - done);
+          fs.read(descriptor, buffer, 0, wanted, start + done, (error, read) =>
+            error ? reject(error) : resolve(read),
+          );
+        });
+        if (count === 0) throw inputChanged(file.location);
+        done += count;
+        yield buffer.subarray(0, count);
+      }
+      assertUnchanged(file);
+    } finally {
+      this.buffers.push(buffer);
+      fs.closeSync(descriptor);
+    }
+  }
+
+  private async copy(chunks: AsyncIterable<Uint8Array>, target: string, transfer: Transfer): Promise<void> {
+    const file = await fs.promises.open(target, 'wx');
+    // Syncing as we go keeps the disk busy while the next chunks are copied.
+    let syncing: Promise<void> = Promise.resolve();
+    let unsynced = 0;
+    try {
+      for await (const chunk of chunks) {
+        throwIfAborted(this.signal);
+        for (let done = 0; done < chunk.length; ) done += (await file.write(chunk, done)).bytesWritten;
+        transfer.onBytes(chunk.length);
+        unsynced += chunk.length;
+        if (unsynced >= SYNC_EVERY_BYTES) {
+          await syncing;
+          syncing = file.datasync();
+          syncing.catch(() => undefined); // Its failure is thrown where it is awaited.
+          unsynced = 0;
+        }
+      }
+      await syncing;
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+  }
+
+  async publish(metadata: Buffer): Promise<void> {
+    const pending = `.${METADATA}.pending`;
+    await this.write(pending, metadata);
+    await guarded(this.output, () => {
+      syncPath(this.folder);
+      // A signal's handler runs only when the event loop turns, and nothing above needs it to.
+      return new Promise((resolve) => setImmediate(resolve));
+    });
+    throwIfAborted(this.signal);
+    await guarded(this.output, () => {
+      for (const name of this.names) fs.statSync(path.join(this.folder, name));
+      this.refuseExisting();
+      fs.renameSync(path.join(this.folder, pending), path.join(this.folder, METADATA));
+      try {
+        fs.renameSync(this.folder, this.output);
+      } catch (error) {
+        throw ['ENOTEMPTY', 'EEXIST', 'ENOTDIR'].includes(errno(error)) ? outputExists(this.output) : error;
+      }
+      try {
+        syncPath(this.output);
+        syncPath(path.dirname(this.output));
+      } catch (error) {
+        // A run that fails leaves no output.
+        fs.renameSync(this.output, this.folder);
+        throw error;
+      }
+      live.delete(this.folder);
+    });
+  }
+
+  async discard(): Promise<void> {
+    live.delete(this.folder);
+    try {
+      removeDraft(this.folder);
+      for (
+        let at = path.dirname(this.output);
+        this.madeParent && at.startsWith(this.madeParent);
+        at = path.dirname(at)
+      ) {
+        fs.rmdirSync(at);
+      }
+    } catch {
+      // The error that led here matters more, and the next run removes what is left.
+    }
+  }
+}
+
+function tryLink(source: string, target: string): boolean {
+  try {
+    // Linking a symbolic link would link the link, not its file.
+    fs.linkSync(fs.realpathSync.native(source), target);
+    return true;
+  } catch {
+    // Whatever prevents a link either allows a copy or fails that too.
+    return false;
+  }
+}
+
+function removeDraft(folder: string): void {
+  fs.rmSync(path.join(folder, METADATA), { force: true });
+  fs.rmSync(folder, { recursive: true, force: true });
+}
+
+/** Removes what killed runs on this host left of the same output. */
+function removeAbandoned(parent: string, prefix: string): void {
+  for (const name of fs.readdirSync(parent)) {
+    const owner = name.startsWith(prefix) ? /^(\d+)\.\w+$/.exec(name.slice(prefix.length)) : null;
+    const folder = path.join(parent, name);
+    if (owner && !isWriting(Number(owner[1]), folder)) removeDraft(folder);
+  }
+}
+
+function isWriting(pid: number, folder: string): boolean {
+  if (pid === process.pid) return live.has(folder);
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return errno(error) !== 'ESRCH';
+  }
+}

@@ -1,0 +1,53 @@
+import path from 'node:path';
+
+// Two letters at least, so that a Windows drive is no scheme.
+const URI = /^([a-z][a-z0-9+.-]+):(?:\/\/([^/]*))?(\/.*)?$/is;
+
+export interface Uri {
+  readonly scheme: string;
+  readonly authority: string;
+  /** Empty, or starts with a slash. */
+  readonly path: string;
+}
+
+/** Splits a URI as Flink's `Path` does: nothing is percent-decoded, and `?` and `#` are ordinary characters. */
+export function parseUri(location: string): Uri | undefined {
+  const match = URI.exec(location);
+  if (!match || (match[2] === undefined && match[3] === undefined)) return undefined;
+  return { scheme: (match[1] ?? '').toLowerCase(), authority: match[2] ?? '', path: match[3] ?? '' };
+}
+
+/** An absolute local path, or `scheme://authority/path`, with no doubled or trailing slash. */
+export function normalise(location: string): string {
+  const uri = parseUri(location);
+  if (!uri) return path.resolve(location);
+  if (uri.scheme === 'file') {
+    const host = uri.authority === '' || uri.authority === 'localhost' ? '' : `/${uri.authority}`;
+    return path.resolve(`${host}${uri.path}`.replace(/^\/([a-z]:\/)/i, '$1') || '/');
+  }
+  return `${uri.scheme}://${uri.authority}${path.posix.normalize(uri.path || '/').replace(/\/$/, '')}`;
+}
+
+export function child(folder: string, name: string): string {
+  return parseUri(folder) ? `${folder}/${name}` : path.join(folder, name);
+}
+
+/** The root is its own parent. */
+export function parent(location: string): string {
+  const uri = parseUri(location);
+  return uri ? `${uri.scheme}://${uri.authority}${uri.path.replace(/\/[^/]*$/, '')}` : path.dirname(location);
+}
+
+export function baseName(location: string): string {
+  return path.basename(location);
+}
+
+export function contains(folder: string, location: string): boolean {
+  const separator = parseUri(folder) ? '/' : path.sep;
+  return location === folder || location.startsWith(folder.endsWith(separator) ? folder : folder + separator);
+}
+
+/** The spelling that `flink run -s` takes whatever the cluster's default file system is. */
+export function flinkUri(location: string): string {
+  return parseUri(location) ? location : `file://${path.posix.join('/', ...location.split(path.sep))}`;
+}

@@ -1,0 +1,67 @@
+/** A file or folder. `location` is in the form that `normalise` gives. */
+export interface Entry {
+  readonly location: string;
+  readonly folder: boolean;
+  readonly size: number;
+  /** Milliseconds since the epoch. */
+  readonly modified: number;
+  /** Differs after the content has been changed or replaced. */
+  readonly version: string;
+}
+
+/** Bytes of a file as it was when `file` was taken. Using them after it has changed fails with INPUT_CHANGED. */
+export interface Range {
+  readonly file: Entry;
+  readonly start: number;
+  readonly length: number;
+}
+
+/** One kind of storage. Every failure is a `PscMigrateError`. */
+export interface Store {
+  /** Undefined when nothing is there. */
+  stat(location: string): Promise<Entry | undefined>;
+  /** The direct children of a folder. */
+  list(folder: string): Promise<Entry[]>;
+  read(range: Range): Promise<Buffer>;
+  stream(range: Range): AsyncIterable<Uint8Array>;
+  /** The location with links followed and aliases removed, so that two spellings of a place are equal. It need not exist. */
+  canonical(location: string): Promise<string>;
+  /**
+   * Starts a new snapshot folder, or fails with OUTPUT_EXISTS. Runs with the same `identity` write the same bytes under
+   * the same names, so one may take over the finished files of another.
+   */
+  draft(output: string, identity: string): Promise<Draft>;
+}
+
+export interface Transfer {
+  /** Whether a hard link may stand in for a copy. */
+  readonly link: boolean;
+  readonly onBytes: (bytes: number) => void;
+}
+
+/** A snapshot folder in the making. Flink accepts nothing of it before `publish`. Names hold no slash. */
+export interface Draft {
+  /** Where the files can be read until `publish`. */
+  readonly folder: string;
+  write(name: string, bytes: Buffer): Promise<void>;
+  /** Brings bytes in from any store. Calls may overlap. */
+  bring(name: string, source: Range, transfer: Transfer): Promise<'linked' | 'copied' | 'resumed'>;
+  /** Makes every file durable, then `_metadata` appear atomically. Fails with OUTPUT_EXISTS if another run was first. */
+  publish(metadata: Buffer): Promise<void>;
+  /** Gives the draft up. It never throws, and never harms what another run published. */
+  discard(): Promise<void>;
+}
+
+export interface StorageOptions {
+  readonly signal?: AbortSignal;
+  /** The WebHDFS address that serves `hdfs://` locations, such as `http://namenode:9870`. */
+  readonly webhdfs?: string;
+  /** Flink's `s3.entropy.key`, which Flink leaves out of the path of `_metadata`. */
+  readonly entropyKey?: string;
+}
+
+export const METADATA = '_metadata';
+
+export function whole(file: Entry): Range {
+  return { file, start: 0, length: file.size };
+}
