@@ -1,0 +1,91 @@
+// com.esotericsoftware.kryo.io.Output of Kryo 2.24, as FieldSerializer uses it with references on.
+import type { ByteReader } from './reader.js';
+import type { ByteWriter } from './writer.js';
+
+/** The reference marker of an object that is neither null nor seen before. */
+const NEW_OBJECT = 1;
+/** Stored class ids are shifted past the markers for null and for a class given by name. */
+const CLASS_ID_SHIFT = 2;
+
+function readVarint(reader: ByteReader): number {
+  let value = 0;
+  for (let shift = 0; shift < 35; shift += 7) {
+    const byte = reader.byte();
+    value |= (byte & 0x7f) << shift;
+    if (byte < 0x80) return value >>> 0;
+  }
+  throw reader.fail('Found a Kryo number of more than five bytes.', 5);
+}
+
+function writeVarint(writer: ByteWriter, value: number): void {
+  let rest = value >>> 0;
+  for (; rest >= 0x80; rest >>>= 7) writer.byte((rest & 0x7f) | 0x80);
+  writer.byte(rest);
+}
+
+function expectNewObject(reader: ByteReader): void {
+  if (reader.byte() !== NEW_OBJECT) throw reader.fail('Found a null or a Kryo reference where an object belongs.', 1);
+}
+
+/** Reads what precedes an object's fields, and returns its class id. */
+export function readObjectStart(reader: ByteReader): number {
+  const stored = readVarint(reader);
+  if (stored < CLASS_ID_SHIFT) throw reader.fail('Found no registered Kryo class where one belongs.', 1);
+  expectNewObject(reader);
+  return stored - CLASS_ID_SHIFT;
+}
+
+export function writeObjectStart(writer: ByteWriter, classId: number): void {
+  writeVarint(writer, classId + CLASS_ID_SHIFT);
+  writer.byte(NEW_OBJECT);
+}
+
+export function readIntField(reader: ByteReader): number {
+  const zigzag = readVarint(reader);
+  return (zigzag >>> 1) ^ -(zigzag & 1);
+}
+
+export function writeIntField(writer: ByteWriter, value: number): void {
+  writeVarint(writer, (value << 1) ^ (value >> 31));
+}
+
+export function readBytesField(reader: ByteReader): Buffer {
+  expectNewObject(reader);
+  return reader.bytes(readVarint(reader) - 1);
+}
+
+export function writeBytesField(writer: ByteWriter, bytes: Buffer): void {
+  writeVarint(writer.byte(NEW_OBJECT), bytes.length + 1);
+  writer.bytes(bytes);
+}
+
+const MAX_STRING_LENGTH = 0xffff;
+
+/** Short ASCII text ends with its top bit set. Any other starts with its top bit set, and its length plus one. */
+export function readStringField(reader: ByteReader): string {
+  expectNewObject(reader);
+  const start = reader.position;
+  const first = reader.byte();
+  if (first < 0x80) {
+    let last = first;
+    while (last < 0x80 && reader.position - start < MAX_STRING_LENGTH) last = reader.byte();
+    return reader.buffer.toString('latin1', start, reader.position - 1) + String.fromCharCode(last & 0x7f);
+  }
+  const length = (first & 0x3f) + (first & 0x40 ? readVarint(reader) * 64 : 0) - 1;
+  if (length < 0 || length > MAX_STRING_LENGTH) throw reader.fail('Found a null or overlong Kryo string.', 1);
+  let text = '';
+  while (text.length < length) text += reader.character(1);
+  return text;
+}
+
+export function writeStringField(writer: ByteWriter, text: string): void {
+  writer.byte(NEW_OBJECT);
+  if (text.length > 1 && text.length < 64 && /^\p{ASCII}*$/u.test(text)) {
+    writer.characters(text.slice(0, -1), 1).byte(text.charCodeAt(text.length - 1) | 0x80);
+    return;
+  }
+  const stored = text.length + 1;
+  writer.byte(0x80 | (stored >= 64 ? 0x40 : 0) | (stored & 0x3f));
+  if (stored >= 64) writeVarint(writer, stored >>> 6);
+  writer.characters(text, 1);
+}

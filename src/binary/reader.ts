@@ -1,0 +1,189 @@
+import { PscMigrateError } from '../errors.js';
+
+const ITEM_COST = 400;
+const MAX_LIST_ITEMS = 10_000_000;
+
+/** Bounds the heap that decoding may take, so that a hostile count ends in a refusal and not in a crash. */
+export class Budget {
+  private left: number;
+
+  constructor(bytes = Number.POSITIVE_INFINITY) {
+    this.left = bytes;
+  }
+
+  spend(bytes: number): void {
+    this.left -= bytes;
+    if (this.left < 0) {
+      throw new PscMigrateError(
+        'LIMIT_EXCEEDED',
+        'The snapshot lists more entries than fit in this process.',
+        'If it is genuine, raise the heap with NODE_OPTIONS=--max-old-space-size=<MiB>.',
+      );
+    }
+  }
+
+  spendItems(count: number): void {
+    this.spend(count * ITEM_COST);
+  }
+}
+
+const UNLIMITED = new Budget();
+
+export function damaged(message: string, byte?: number): PscMigrateError {
+  const remedy = 'Fetch the snapshot again from where Flink wrote it, or use another one.';
+  return new PscMigrateError('DAMAGED', message, remedy, byte === undefined ? {} : { byte });
+}
+
+/** java.io.DataInput over a buffer. It accepts only what Java writes, so what it reads encodes to the same bytes. */
+export class ByteReader {
+  /** Counts from the start of the buffer, also in a frame, so that errors name a byte of the file. */
+  position: number;
+  readonly buffer: Buffer;
+  readonly budget: Budget;
+  private readonly end: number;
+
+  constructor(buffer: Buffer, budget = UNLIMITED, start = 0, end = buffer.length) {
+    this.buffer = buffer;
+    this.budget = budget;
+    this.position = start;
+    this.end = end;
+  }
+
+  get remaining(): number {
+    return this.end - this.position;
+  }
+
+  /** An error about the last `back` bytes read. */
+  fail(message: string, back = 0): PscMigrateError {
+    return damaged(message, this.position - back);
+  }
+
+  private advance(length: number): number {
+    if (length < 0) throw this.fail(`Found the negative length ${length}.`);
+    if (length > this.remaining) throw this.fail(`The data ends early: ${length} bytes are needed and ${this.remaining} are left.`);
+    this.position += length;
+    return this.position - length;
+  }
+
+  byte(): number {
+    return this.buffer.readUInt8(this.advance(1));
+  }
+
+  boolean(): boolean {
+    const value = this.byte();
+    if (value > 1) throw this.fail(`Found ${value} where a boolean belongs.`, 1);
+    return value === 1;
+  }
+
+  short(): number {
+    return this.buffer.readInt16BE(this.advance(2));
+  }
+
+  int(): number {
+    return this.buffer.readInt32BE(this.advance(4));
+  }
+
+  long(): bigint {
+    return this.buffer.readBigInt64BE(this.advance(8));
+  }
+
+  /** A long that is a size or a position. Flink writes -1 for a size that it could not learn. */
+  size(): number {
+    const value = this.int() * 2 ** 32 + (this.int() >>> 0);
+    if (value < -1 || !Number.isSafeInteger(value)) throw this.fail('Found an impossible size or position.', 8);
+    return value;
+  }
+
+  bytes(length: number): Buffer {
+    return this.buffer.subarray(this.advance(length), this.position);
+  }
+
+  /** Bytes behind their int length. */
+  sized(): Buffer {
+    return this.bytes(this.int());
+  }
+
+  rest(): Buffer {
+    return this.bytes(this.remaining);
+  }
+
+  /** Decodes the bytes behind an int length, all of them. */
+  frame<T>(read: (reader: ByteReader) => T): T {
+    const start = this.advance(this.int());
+    return new ByteReader(this.buffer, this.budget, start, this.position).whole(read);
+  }
+
+  whole<T>(read: (reader: ByteReader) => T): T {
+    const value = read(this);
+    if (this.remaining > 0) throw this.fail(`${this.remaining} bytes are left over.`);
+    return value;
+  }
+
+  startsWith(bytes: Buffer): boolean {
+    return bytes.length <= this.remaining && bytes.compare(this.buffer, this.position, this.position + bytes.length) === 0;
+  }
+
+  expectInt(expected: number, what: string): void {
+    const value = this.int();
+    if (value !== expected) throw this.fail(`Found ${value} where ${what} (${expected}) belongs.`, 4);
+  }
+
+  /** Items of at least one byte each, behind their int count unless it is given. */
+  list<T>(what: string, read: (reader: ByteReader, index: number) => T, count = this.int(), most = MAX_LIST_ITEMS): T[] {
+    if (count < 0 || count > this.remaining) throw this.fail(`Found an impossible number of ${what}: ${count}.`);
+    if (count > most) {
+      const message = `Found ${count} ${what}, and the limit is ${most}.`;
+      throw new PscMigrateError('LIMIT_EXCEEDED', message, 'Check that Flink wrote this file.', { byte: this.position });
+    }
+    const items: T[] = [];
+    for (let index = 0; index < count; index++) {
+      this.budget.spendItems(1);
+      items.push(read(this, index));
+    }
+    return items;
+  }
+
+  /** `DataInput.readUTF`. */
+  utf(): string {
+    const start = this.advance(this.short() & 0xffff);
+    this.budget.spend(2 * (this.position - start));
+    let ascii = true;
+    for (let at = start; ascii && at < this.position; at++) {
+      const byte = this.buffer[at] as number;
+      ascii = byte > 0 && byte < 0x80;
+    }
+    if (ascii) return this.buffer.toString('latin1', start, this.position);
+    const inner = new ByteReader(this.buffer, this.budget, start, this.position);
+    let text = '';
+    while (inner.remaining > 0) text += inner.character(2);
+    return text;
+  }
+
+  /** One UTF-16 unit in one to three bytes. Java spends two bytes on the zero character, and Kryo one. */
+  character(zeroWidth: 1 | 2): string {
+    const first = this.byte();
+    const width = first < 0x80 ? 1 : first >> 5 === 0b110 ? 2 : first >> 4 === 0b1110 ? 3 : 0;
+    let unit = width === 1 ? first : first & (0xff >> (width + 1));
+    for (let index = 1; index < width; index++) {
+      const next = this.byte();
+      if (next >> 6 !== 0b10) throw this.fail('Found malformed text.', 1);
+      unit = (unit << 6) | (next & 0x3f);
+    }
+    if (width !== characterWidth(unit, zeroWidth)) throw this.fail('Found malformed text.', 1);
+    return String.fromCharCode(unit);
+  }
+}
+
+export function characterWidth(unit: number, zeroWidth: 1 | 2): number {
+  return unit === 0 ? zeroWidth : unit < 0x80 ? 1 : unit < 0x800 ? 2 : 3;
+}
+
+/** Tries a layout on bytes that may well have another. */
+export function attempt<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof PscMigrateError && (error.code === 'DAMAGED' || error.code === 'UNSUPPORTED')) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,77 @@
+// Snappy's framing format, as org.xerial.snappy.SnappyFramedOutputStream writes it.
+import { compressSync, uncompressSync } from 'snappy';
+import { PscMigrateError } from '../errors.js';
+import { ByteReader } from './reader.js';
+import type { ByteWriter } from './writer.js';
+
+export const STREAM_IDENTIFIER = Buffer.from('\xff\x06\x00\x00sNaPpY', 'latin1');
+const COMPRESSED = 0;
+const UNCOMPRESSED = 1;
+const FIRST_SKIPPABLE = 0x80;
+const BLOCK_BYTES = 64 * 1024;
+
+const CRC_TABLE = Uint32Array.from({ length: 256 }, (_, byte) => {
+  let crc = byte;
+  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0x82f63b78 : crc >>> 1;
+  return crc;
+});
+
+function maskedCrc32c(bytes: Buffer): number {
+  let crc = -1;
+  for (const byte of bytes) crc = (CRC_TABLE[(crc ^ byte) & 0xff] as number) ^ (crc >>> 8);
+  crc = ~crc;
+  return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0;
+}
+
+export interface Unframed {
+  readonly plain: Buffer;
+  /** For the start of each chunk, where its content starts in `plain`. */
+  readonly positions: ReadonlyMap<number, number>;
+}
+
+export function readChunks(bytes: Buffer, mostBytes: number): Unframed {
+  const reader = new ByteReader(bytes);
+  const blocks: Buffer[] = [];
+  const positions = new Map<number, number>();
+  let length = 0;
+  while (reader.remaining > 0) {
+    const start = reader.position;
+    const type = reader.byte();
+    const body = reader.bytes(reader.bytes(3).readUIntLE(0, 3));
+    if (type >= FIRST_SKIPPABLE) continue;
+    const block = type <= UNCOMPRESSED && body.length > 4 ? readBlock(type, body.subarray(4)) : undefined;
+    if (!block || maskedCrc32c(block) !== body.readUInt32LE(0)) throw reader.fail('A Snappy chunk is corrupt.', reader.position - start);
+    positions.set(start, length);
+    blocks.push(block);
+    length += block.length;
+    if (length > mostBytes) {
+      throw new PscMigrateError('LIMIT_EXCEEDED', `Compressed state holds more than ${mostBytes} bytes.`, 'Check that Flink wrote this file.');
+    }
+  }
+  return { plain: Buffer.concat(blocks), positions };
+}
+
+function readBlock(type: number, data: Buffer): Buffer | undefined {
+  if (type === UNCOMPRESSED) return data;
+  // A block starts with its plain length as a varint, and the library would allocate whatever that says.
+  const [first = 0, second = 0, third = 0] = data;
+  if (first >= 0x80 && second >= 0x80 && third > BLOCK_BYTES >> 14) return undefined;
+  try {
+    return uncompressSync(data) as Buffer;
+  } catch {
+    return undefined;
+  }
+}
+
+export function writeChunks(writer: ByteWriter, plain: Buffer): void {
+  for (let start = 0; start < plain.length; start += BLOCK_BYTES) {
+    const block = plain.subarray(start, start + BLOCK_BYTES);
+    const compressed = compressSync(block);
+    const data = compressed.length < block.length ? compressed : block;
+    const head = Buffer.alloc(8);
+    head[0] = data === block ? UNCOMPRESSED : COMPRESSED;
+    head.writeUIntLE(data.length + 4, 1, 3);
+    head.writeUInt32LE(maskedCrc32c(block), 4);
+    writer.bytes(head).bytes(data);
+  }
+}

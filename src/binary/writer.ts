@@ -1,0 +1,129 @@
+import { PscMigrateError } from '../errors.js';
+import { characterWidth } from './reader.js';
+
+const MAX_BYTES = 2 ** 31 - 1;
+
+function outOfRange(what: string): PscMigrateError {
+  return new PscMigrateError('LIMIT_EXCEEDED', `${what} does not fit its field in the snapshot.`, 'Use a smaller value.');
+}
+
+/** java.io.DataOutput into a growing buffer. */
+export class ByteWriter {
+  length = 0;
+  private buffer: Buffer;
+
+  constructor(capacity = 128) {
+    this.buffer = Buffer.allocUnsafe(Math.min(capacity, MAX_BYTES));
+  }
+
+  private reserve(bytes: number): number {
+    const start = this.length;
+    this.length += bytes;
+    if (this.length > this.buffer.length) {
+      if (this.length > MAX_BYTES) throw outOfRange('More than 2 GiB of state');
+      const grown = Buffer.allocUnsafe(Math.min(Math.max(this.length, 2 * this.buffer.length), MAX_BYTES));
+      this.buffer.copy(grown, 0, 0, start);
+      this.buffer = grown;
+    }
+    return start;
+  }
+
+  byte(value: number): this {
+    if ((value & 0xff) !== value) throw outOfRange(`The number ${value}`);
+    const at = this.reserve(1);
+    this.buffer[at] = value;
+    return this;
+  }
+
+  boolean(value: boolean): this {
+    return this.byte(value ? 1 : 0);
+  }
+
+  short(value: number): this {
+    if ((value << 16) >> 16 !== value) throw outOfRange(`The number ${value}`);
+    const at = this.reserve(2);
+    this.buffer.writeInt16BE(value, at);
+    return this;
+  }
+
+  int(value: number): this {
+    if ((value | 0) !== value) throw outOfRange(`The number ${value}`);
+    const at = this.reserve(4);
+    this.buffer.writeInt32BE(value, at);
+    return this;
+  }
+
+  long(value: bigint): this {
+    if (BigInt.asIntN(64, value) !== value) throw outOfRange(`The number ${value}`);
+    const at = this.reserve(8);
+    this.buffer.writeBigInt64BE(value, at);
+    return this;
+  }
+
+  /** A long that is a size or a position. */
+  size(value: number): this {
+    if (!Number.isSafeInteger(value)) throw outOfRange(`The size ${value}`);
+    return this.int(Math.floor(value / 2 ** 32)).int(value | 0);
+  }
+
+  bytes(bytes: Uint8Array): this {
+    const at = this.reserve(bytes.length);
+    this.buffer.set(bytes, at);
+    return this;
+  }
+
+  sized(bytes: Uint8Array): this {
+    return this.int(bytes.length).bytes(bytes);
+  }
+
+  /** Whatever `write` adds, behind its int length. */
+  frame(write: (writer: ByteWriter) => void): this {
+    const at = this.reserve(4);
+    write(this);
+    this.buffer.writeInt32BE(this.length - at - 4, at);
+    return this;
+  }
+
+  list<T>(items: readonly T[], write: (writer: ByteWriter, item: T) => void): this {
+    this.int(items.length);
+    for (const item of items) write(this, item);
+    return this;
+  }
+
+  /** `DataOutput.writeUTF`. */
+  utf(text: string): this {
+    const at = this.reserve(2);
+    this.characters(text, 2);
+    const length = this.length - at - 2;
+    if (length > 0xffff) throw outOfRange(`The text that starts with "${text.slice(0, 40)}"`);
+    this.buffer.writeUInt16BE(length, at);
+    return this;
+  }
+
+  /** The counterpart of `ByteReader.character`. */
+  characters(text: string, zeroWidth: 1 | 2): this {
+    if (/^[ -~]*$/.test(text)) {
+      const at = this.reserve(text.length);
+      this.buffer.write(text, at, 'latin1');
+      return this;
+    }
+    for (let index = 0; index < text.length; index++) {
+      const unit = text.charCodeAt(index);
+      const width = characterWidth(unit, zeroWidth);
+      if (width === 1) this.byte(unit);
+      else if (width === 2) this.byte(0xc0 | (unit >> 6)).byte(0x80 | (unit & 0x3f));
+      else this.byte(0xe0 | (unit >> 12)).byte(0x80 | ((unit >> 6) & 0x3f)).byte(0x80 | (unit & 0x3f));
+    }
+    return this;
+  }
+
+  finish(): Buffer {
+    return this.buffer.subarray(0, this.length);
+  }
+}
+
+export function encode(write: (writer: ByteWriter) => void): Buffer {
+  const writer = new ByteWriter();
+  write(writer);
+  return writer.finish();
+}

@@ -1,0 +1,161 @@
+// DefaultOperatorStateBackendSnapshotStrategy: a header, then each state's elements, which the handle points at.
+import { type Budget, ByteReader, damaged } from '../binary/reader.js';
+import { type ByteWriter, encode } from '../binary/writer.js';
+import { locate } from '../errors.js';
+import type { StateOffsets } from './operator-handle.js';
+import { decodeOperatorHeader, isCompressed, type OperatorHeader, type StateMeta, writeOperatorHeader } from './operator-header.js';
+
+type Snappy = typeof import('../binary/snappy-framing.js');
+
+export const MAX_STATE_BYTES = 256 * 1024 * 1024;
+
+export interface StoredState {
+  readonly meta: StateMeta;
+  /** The whole stream. The state lies from the first of `offsets` to `end`. */
+  readonly stream: Buffer;
+  readonly offsets: readonly number[];
+  readonly end: number;
+}
+
+/** One subtask's managed operator state. */
+export interface OperatorState {
+  readonly version: number;
+  /** Present if the values are compressed. */
+  readonly snappy?: Snappy;
+  readonly states: readonly StoredState[];
+}
+
+export interface NewState {
+  readonly meta: StateMeta;
+  readonly elements: readonly ((writer: ByteWriter) => void)[];
+}
+
+/** Where the values start in a stream of `size` bytes. */
+export function valuesStart(declared: readonly StateOffsets[], size: number): number {
+  return declared.reduce((start, { offsets }) => Math.min(start, offsets[0] ?? size), size);
+}
+
+/** Where each state's values end: at the start of the next. */
+export function stateEnds(declared: readonly StateOffsets[], size: number): Map<StateOffsets, number> {
+  const first = ({ offsets }: StateOffsets): number => offsets[0] ?? size;
+  const sorted = declared.toSorted((a, b) => first(a) - first(b) || (a.offsets.at(-1) ?? 0) - (b.offsets.at(-1) ?? 0));
+  return new Map(sorted.map((state, index) => [state, sorted[index + 1]?.offsets[0] ?? size]));
+}
+
+/** Decodes the streams of one operator. Its subtasks nearly always have equal headers, which are decoded once. */
+export class OperatorStateDecoder {
+  private readonly budget: Budget;
+  private snappy: Snappy | undefined;
+  private last: { readonly bytes: Buffer; readonly header: OperatorHeader } | undefined;
+
+  constructor(budget: Budget) {
+    this.budget = budget;
+  }
+
+  /** Must see the streams first, since Snappy is loaded only where it is needed. */
+  async prepare(streams: readonly Buffer[]): Promise<void> {
+    if (streams.some(isCompressed)) this.snappy = await import('../binary/snappy-framing.js');
+  }
+
+  /** `stream` need reach only as far as the values' start. */
+  header(stream: Buffer, declared: readonly StateOffsets[]): OperatorHeader {
+    let end = Math.max(0, valuesStart(declared, stream.length));
+    const identifier = isCompressed(stream) ? this.snappy?.STREAM_IDENTIFIER : undefined;
+    while (identifier?.equals(stream.subarray(Math.max(0, end - identifier.length), end))) end -= identifier.length;
+    const { last } = this;
+    if (last?.bytes.compare(stream, 0, end) === 0 && describes(last.header, declared)) return last.header;
+    const bytes = stream.subarray(0, end);
+    this.last = { bytes, header: decodeOperatorHeader(bytes, declared, this.budget) };
+    return this.last.header;
+  }
+
+  decode(stream: Buffer, declared: readonly StateOffsets[]): OperatorState {
+    const header = this.header(stream, declared);
+    const ends = declared.length > 1 ? stateEnds(declared, stream.length) : undefined;
+    const states = header.states.map((meta): StoredState => {
+      const state = declared.find(({ name, mode }) => name === meta.name && mode === meta.mode) as StateOffsets;
+      const { offsets } = state;
+      const end = ends?.get(state) ?? stream.length;
+      if (end > stream.length || offsets.some((offset, index) => offset > (offsets[index + 1] ?? end))) {
+        throw locate(damaged('The offsets of the elements are out of order or out of range.'), { state: meta.name });
+      }
+      return { meta, stream, offsets, end };
+    });
+    return { version: header.version, snappy: header.compressed ? this.snappy : undefined, states };
+  }
+}
+
+function describes({ states }: OperatorHeader, declared: readonly StateOffsets[]): boolean {
+  return states.length === declared.length && states.every((meta) => declared.some(({ name, mode }) => name === meta.name && mode === meta.mode));
+}
+
+/** A reader of a state's uncompressed values, and where each element starts in it if the stream tells. */
+function open({ stream, offsets, end }: StoredState, { snappy }: OperatorState, budget?: Budget): [ByteReader, readonly number[] | undefined] {
+  const start = offsets[0] ?? end;
+  if (!snappy) return [new ByteReader(stream, budget, start, end), offsets];
+  const { plain, positions } = snappy.readChunks(stream.subarray(start, end), MAX_STATE_BYTES);
+  const starts = offsets.map((offset) => positions.get(offset - start) ?? -1);
+  // Flink 1.18.0 and 1.18.1 pack many elements into a chunk, and give them all its offset.
+  return [new ByteReader(plain, budget), new Set(offsets).size === offsets.length ? starts : undefined];
+}
+
+export function plainValues(state: StoredState, backend: OperatorState): Buffer {
+  return open(state, backend)[0].rest();
+}
+
+/** Decodes every element, and checks that together they are exactly the state's bytes. */
+export function readElements<T>(state: StoredState, backend: OperatorState, budget: Budget, read: (reader: ByteReader) => T): T[] {
+  try {
+    const [values, starts] = open(state, backend, budget);
+    const element = (reader: ByteReader, index: number): T => {
+      if (starts && starts[index] !== reader.position) throw reader.fail('An element does not start at its offset.');
+      return read(reader);
+    };
+    return values.whole(() => values.list('elements', element, state.offsets.length));
+  } catch (error) {
+    throw locate(error, { state: state.meta.name });
+  }
+}
+
+/**
+ * Appends one subtask's stream to `writer`.
+ *
+ * Compressed streams get a framing that every Flink reads. Flink 1.18.0 and 1.18.1 expect a stream identifier before
+ * each state, wherever the last read ended, and visit the states in the order of their names' hashes, which renaming
+ * changes. Later releases expect one identifier and a chunk for each element. So each element gets its own chunks and
+ * is followed by an identifier for every state, which the format lets a reader skip.
+ */
+export function writeOperatorState(
+  writer: ByteWriter,
+  { version, snappy }: Omit<OperatorState, 'states'>,
+  states: readonly (StoredState | NewState)[],
+): StateOffsets[] {
+  const base = writer.length;
+  const pad = (): void => {
+    for (let count = 0; snappy && count < states.length; count++) writer.bytes(snappy.STREAM_IDENTIFIER);
+  };
+  writeOperatorHeader(writer, { version, compressed: snappy !== undefined, states: states.map(({ meta }) => meta) });
+  pad();
+  const writeNew = (write: (writer: ByteWriter) => void): number => {
+    const offset = writer.length - base;
+    if (snappy) snappy.writeChunks(writer, encode(write));
+    else write(writer);
+    pad();
+    return offset;
+  };
+  const carry = ({ stream, offsets, end }: StoredState): number[] => {
+    const moved: number[] = [];
+    offsets.forEach((offset, index) => {
+      moved.push(writer.length - base);
+      const next = offsets[index + 1] ?? end;
+      writer.bytes(stream.subarray(offset, next));
+      if (next > offset) pad();
+    });
+    return moved;
+  };
+  return states.map((state) => ({
+    name: state.meta.name,
+    mode: state.meta.mode,
+    offsets: 'elements' in state ? state.elements.map(writeNew) : carry(state),
+  }));
+}

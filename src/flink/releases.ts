@@ -1,0 +1,35 @@
+import type { Metadata } from './metadata.js';
+import { keyedHandles } from './traverse.js';
+
+/** A Flink release as major * 100 + minor, so that releases compare. */
+export type Release = number;
+
+export interface Requirement {
+  readonly release: Release;
+  readonly because: string;
+}
+
+const METADATA_VERSIONS: Readonly<Record<number, Release>> = { 2: 103, 3: 111, 4: 116, 5: 200, 6: 201 };
+const KEYED_HANDLE_TAGS: Readonly<Record<number, Release>> = { 7: 113, 8: 114, 9: 114, 10: 114, 11: 115, 12: 115, 13: 116, 14: 116 };
+
+export function releaseName(release: Release): string {
+  return `Flink ${Math.floor(release / 100)}.${release % 100}`;
+}
+
+/** The oldest Flink that can parse this metadata. */
+export function oldestReader({ version, operators }: Pick<Metadata, 'version' | 'operators'>): Requirement {
+  let needed: Requirement = { release: METADATA_VERSIONS[version] ?? 0, because: `its metadata is version ${version}` };
+  const need = (release: Release, because: string): void => {
+    if (release > needed.release) needed = { release, because };
+  };
+  for (const operator of operators) {
+    if (operator.finished) need(114, 'it has finished operators');
+    for (const { finished, managed, keyed, rawKeyed } of operator.subtasks) {
+      if (finished) need(114, 'it has finished subtasks');
+      if (managed?.merged) need(120, 'it has merged files');
+      if (!keyed && !rawKeyed) continue;
+      for (const { tag } of [keyed, rawKeyed].flatMap(keyedHandles)) need(KEYED_HANDLE_TAGS[tag] ?? 0, `it has keyed state handles of type ${tag}`);
+    }
+  }
+  return needed;
+}

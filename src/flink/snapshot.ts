@@ -1,0 +1,102 @@
+import { getHeapStatistics } from 'node:v8';
+import { Budget } from '../binary/reader.js';
+import { type Finding, locate, PscMigrateError } from '../errors.js';
+import { baseName, child, normalise, parent } from '../storage/location.js';
+import { Storage } from '../storage/storage.js';
+import { type Entry, METADATA, type StorageOptions, whole } from '../storage/store.js';
+import { byteSize, some } from '../words.js';
+import { decodeMetadata, hasMetadataMagic, type Metadata } from './metadata.js';
+import { StateFiles } from './state-files.js';
+
+export interface SnapshotOptions extends StorageOptions {
+  /** Where state files are now: each key is the start of a path in the snapshot, and its value replaces it. */
+  readonly mapPaths?: Readonly<Record<string, string>>;
+}
+
+/** A savepoint or retained checkpoint. */
+export interface Snapshot {
+  /** The folder that holds `_metadata`. */
+  readonly folder: string;
+  /** The folder that the user named: `folder`, or the job's folder of checkpoints. */
+  readonly root: string;
+  readonly metadataFile: Entry;
+  readonly metadata: Metadata;
+  readonly files: StateFiles;
+  readonly storage: Storage;
+  readonly budget: Budget;
+  readonly findings: readonly Finding[];
+}
+
+const MAX_METADATA_BYTES = 1024 ** 3;
+const FIRST_READ_BYTES = 256 * 1024;
+
+export async function openSnapshot(location: string, options: SnapshotOptions = {}, storage = new Storage(options)): Promise<Snapshot> {
+  const named = await statNamed(location, storage);
+  const direct = named.folder ? await storage.stat(child(named.location, METADATA)) : named;
+  if (direct && !direct.folder) return load(direct, storage, options);
+  const checkpoints = (await storage.list(named.location))
+    .map(({ location: folder }) => ({ folder, id: /^chk-(\d+)$/.exec(baseName(folder))?.[1] }))
+    .filter(({ id }) => id !== undefined)
+    .sort((a, b) => Number(b.id) - Number(a.id));
+  const skipped: string[] = [];
+  for (const { folder } of checkpoints) {
+    const file = await storage.stat(child(folder, METADATA));
+    // Flink's metadata appears atomically, so a damaged one is an error, and no reason to fall back to an older one.
+    if (file && file.size > 0) {
+      const snapshot = await load(file, storage, options);
+      const incomplete = skipped.length > 0 ? ` Without metadata, so passed over: ${some(skipped)}.` : '';
+      const message = `Using ${baseName(folder)}, the newest complete checkpoint in ${named.location}.${incomplete}`;
+      const picked: Finding = { severity: 'info', code: 'picked-checkpoint', message };
+      return { ...snapshot, root: named.location, findings: [picked, ...snapshot.findings] };
+    }
+    skipped.push(baseName(folder));
+  }
+  throw notASnapshot(named.location, `The folder holds no ${METADATA} file and no complete chk-N folder.`);
+}
+
+async function statNamed(location: string, storage: Storage): Promise<Entry> {
+  if (location.trim() === '') throw new PscMigrateError('USAGE', 'The path of the snapshot is empty.', 'Name a snapshot.');
+  // Flink prints URIs unescaped, and other programs escape them.
+  const entry = (await storage.stat(normalise(location))) ?? (location.includes('%') ? await storage.stat(normalise(unescaped(location))) : undefined);
+  if (entry) return entry;
+  throw notASnapshot(location, 'There is no such file or folder.', 'NOT_FOUND');
+}
+
+function unescaped(location: string): string {
+  try {
+    return decodeURIComponent(location);
+  } catch {
+    return location;
+  }
+}
+
+function notASnapshot(file: string, message: string, code: 'NOT_A_SNAPSHOT' | 'NOT_FOUND' = 'NOT_A_SNAPSHOT'): PscMigrateError {
+  return new PscMigrateError(code, message, `Name a savepoint or checkpoint folder, or the ${METADATA} file in it.`, { file });
+}
+
+async function load(metadataFile: Entry, storage: Storage, options: SnapshotOptions): Promise<Snapshot> {
+  const { location, size } = metadataFile;
+  // A look at the start spares reading a large file of another kind.
+  const start = await storage.read({ file: metadataFile, start: 0, length: Math.min(size, FIRST_READ_BYTES) });
+  if (!hasMetadataMagic(start)) throw notASnapshot(location, size === 0 ? 'The file is empty.' : "The file does not start with Flink's magic number.");
+  if (size > MAX_METADATA_BYTES) {
+    const message = `The metadata is ${byteSize(size)}, and the limit is ${byteSize(MAX_METADATA_BYTES)}.`;
+    throw new PscMigrateError('LIMIT_EXCEEDED', message, 'Lower state.storage.fs.memory-threshold and take a new savepoint.', { file: location });
+  }
+  return snapshotOf(metadataFile, start.length === size ? start : await storage.read(whole(metadataFile)), storage, options);
+}
+
+/** Decodes metadata that is, or will be, at `metadataFile`. */
+export function snapshotOf(metadataFile: Entry, bytes: Buffer, storage: Storage, options: SnapshotOptions): Snapshot {
+  const folder = parent(metadataFile.location);
+  try {
+    const budget = new Budget(getHeapStatistics().heap_size_limit / 3);
+    const metadata = decodeMetadata(bytes, budget);
+    const files = new StateFiles(folder, storage, options.mapPaths ?? {});
+    const message = `${metadata.trailer.length} bytes follow Flink's metadata, as some vendors' builds write. They are kept as they are.`;
+    const findings: Finding[] = metadata.trailer.length > 0 ? [{ severity: 'warning', code: 'vendor-trailer', message }] : [];
+    return { folder, root: folder, metadataFile, metadata, files, storage, budget, findings };
+  } catch (error) {
+    throw locate(error, { file: metadataFile.location });
+  }
+}

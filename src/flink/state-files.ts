@@ -1,0 +1,148 @@
+import { damaged } from '../binary/reader.js';
+import { locate, PscMigrateError } from '../errors.js';
+import { mapConcurrently } from '../storage/concurrency.js';
+import { baseName, child, contains, normalise, parent, parseUri } from '../storage/location.js';
+import type { Storage } from '../storage/storage.js';
+import type { Entry, Range } from '../storage/store.js';
+import { plural } from '../words.js';
+import type { DataHandle, FileHandle } from './stream-handle.js';
+
+export const CONCURRENT_READS = 16;
+/** Enough for `<job>/shared/<operator>/<file>`. */
+const MAX_SUFFIX_PARTS = 4;
+
+export interface MissingFile {
+  /** As the snapshot spells it. */
+  readonly path: string;
+  readonly expected: number;
+  /** Absent if there is no file. */
+  readonly found?: number;
+}
+
+/** Finds the files that a snapshot's handles name, also after the snapshot has moved. */
+export class StateFiles {
+  private readonly folder: string;
+  private readonly storage: Storage;
+  private readonly mappings: readonly (readonly [string, string])[];
+  private readonly entries = new Map<string, Promise<Entry | undefined>>();
+  /** For a folder named in the snapshot, where the first of its files turned up. */
+  private readonly moves = new Map<string, string>();
+
+  constructor(folder: string, storage: Storage, mapPaths: Readonly<Record<string, string>>) {
+    this.folder = folder;
+    this.storage = storage;
+    this.mappings = Object.entries(mapPaths)
+      .map(([from, to]) => [canonicalScheme(normalise(from)), normalise(to)] as const)
+      .sort(([a], [b]) => b.length - a.length);
+  }
+
+  private find({ kind, path }: FileHandle): Promise<Entry | undefined> {
+    const key = `${kind === 'relative' ? 'r' : 'a'}${path}`;
+    let entry = this.entries.get(key);
+    if (!entry) {
+      entry = kind === 'relative' ? this.findRelative(path) : this.findAbsolute(path);
+      this.entries.set(key, entry);
+    }
+    return entry;
+  }
+
+  private async findRelative(path: string): Promise<Entry | undefined> {
+    if (path === '' || parseUri(path) || /^[/\\]|(^|[/\\])\.\.([/\\]|$)/.test(path)) throw unsafe(path, 'A relative path leaves the snapshot.');
+    return this.fileWithin(this.folder, child(this.folder, path));
+  }
+
+  private async findAbsolute(path: string): Promise<Entry | undefined> {
+    if (/(^|[/\\])\.\.([/\\]|$)/.test(path)) throw unsafe(path, 'A path in the snapshot holds "..".');
+    const recorded = normalise(path);
+    const spelled = canonicalScheme(recorded);
+    const mapping = this.mappings.find(([from]) => contains(from, spelled));
+    if (mapping) return this.fileInPlace(normalise(`${mapping[1]}/${spelled.slice(mapping[0].length)}`));
+    const unmoved = contains(canonicalScheme(this.folder), spelled) || ['shared', 'taskowned'].some((name) => contains(canonicalScheme(child(parent(this.folder), name)), spelled));
+    if (unmoved) return this.fileInPlace(recorded);
+    const move = this.moves.get(parent(recorded));
+    const found = (move && (await this.fileInPlace(child(move, baseName(recorded))))) || (await this.findBeside(recorded));
+    if (found) this.moves.set(parent(recorded), parent(found.location));
+    // A snapshot never leads us to another kind of storage, or to another NameNode, unless the user maps a path there.
+    return found ?? (systemOf(recorded) === systemOf(this.folder) ? this.fileInPlace(recorded) : undefined);
+  }
+
+  /** Looks for the last parts of the path in the snapshot's folder, the job's, and the one above. */
+  private async findBeside(recorded: string): Promise<Entry | undefined> {
+    const parts = (parseUri(recorded)?.path ?? recorded).split(/[/\\]/).filter(Boolean);
+    const candidates = new Map<string, string>();
+    [this.folder, parent(this.folder), parent(parent(this.folder))].forEach((base, level) => {
+      for (let count = level + 1; count <= Math.min(parts.length, MAX_SUFFIX_PARTS); count++) {
+        candidates.set(child(base, parts.slice(-count).join('/')), base);
+      }
+    });
+    const entries = await Promise.all([...candidates].map(([location, base]) => this.fileWithin(base, location)));
+    const found = new Map(entries.flatMap((entry) => (entry ? [[entry.version, entry] as const] : [])));
+    if (found.size <= 1) return [...found.values()][0];
+    throw new PscMigrateError(
+      'MISSING_FILES',
+      `The snapshot has moved, and this file could be any of:\n${[...found.values()].map(({ location }) => location).join('\n')}`,
+      `Say which with --map-path ${parent(recorded)}=<folder>.`,
+      { file: recorded },
+    );
+  }
+
+  private fileInPlace(location: string): Promise<Entry | undefined> {
+    return this.fileWithin(parent(location), location);
+  }
+
+  private async fileWithin(folder: string, location: string): Promise<Entry | undefined> {
+    const entry = await this.storage.stat(location);
+    if (!entry || entry.folder) return undefined;
+    if (contains(await this.storage.canonical(folder), await this.storage.canonical(location))) return entry;
+    throw unsafe(location, 'A link leads out of the snapshot.');
+  }
+
+  private async check(handle: FileHandle): Promise<Range | MissingFile> {
+    const file = await this.find(handle);
+    const start = handle.kind === 'segment' ? handle.start : 0;
+    if (!file || file.size < start + handle.size) return { path: handle.path, expected: start + handle.size, found: file?.size };
+    return { file, start, length: handle.size < 0 ? file.size : handle.size };
+  }
+
+  /** Each file that is absent or too short, once. */
+  async missing(handles: readonly FileHandle[]): Promise<MissingFile[]> {
+    const results = await mapConcurrently(handles, CONCURRENT_READS, (handle) => this.check(handle));
+    return [...new Map(results.flatMap((result) => ('path' in result ? [[result.path, result] as const] : []))).values()];
+  }
+
+  async range(handle: FileHandle): Promise<Range> {
+    const result = await this.check(handle);
+    if ('path' in result) throw missingFiles([result]);
+    return result;
+  }
+
+  /** The handle's bytes, or the first `most` of them. */
+  async read(handle: DataHandle, most = Number.POSITIVE_INFINITY): Promise<Buffer> {
+    if (most < 0) throw locate(damaged('An offset is negative.'), { file: handle.kind === 'inline' ? undefined : handle.path });
+    if (handle.kind === 'inline') return handle.data.length <= most ? handle.data : handle.data.subarray(0, most);
+    const range = await this.range(handle);
+    return this.storage.read({ ...range, length: Math.min(range.length, most) });
+  }
+}
+
+function canonicalScheme(location: string): string {
+  return location.replace(/^s3[ap]:/, 's3:');
+}
+
+function systemOf(location: string): string {
+  const uri = parseUri(canonicalScheme(location));
+  return uri ? (uri.scheme === 's3' ? uri.scheme : `${uri.scheme}://${uri.authority}`) : '';
+}
+
+function unsafe(file: string, message: string): PscMigrateError {
+  return new PscMigrateError('UNSAFE_PATH', message, 'Flink writes no such thing. Put the file itself into the snapshot.', { file });
+}
+
+export function missingFiles(files: readonly MissingFile[]): PscMigrateError {
+  const lines = files.map(({ path, expected, found }) => `${path}: ${found === undefined ? 'not found' : `${found} of ${expected} bytes`}`);
+  return new PscMigrateError(
+    'MISSING_FILES',
+    `${plural(files.length, 'state file is', 'state files are')} missing or short:\n${lines.join('\n')}`,
+    "Fetch the whole snapshot, with a checkpoint's shared and taskowned folders, or say where the files are with --map-path <old>=<new>.",
+  );
+}

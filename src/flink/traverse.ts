@@ -1,0 +1,101 @@
+// Walks over every handle of a subtask.
+import type { ChannelHandle } from './channel-handle.js';
+import type { KeyedHandle } from './keyed-handle.js';
+import type { Metadata, Subtask } from './metadata.js';
+import type { OperatorHandle } from './operator-handle.js';
+import { type DataHandle, dataOf, type FileHandle, type StreamHandle } from './stream-handle.js';
+
+export type Role = 'operator' | 'raw' | 'keyed' | 'channel';
+
+/** A keyed handle and all that nest in it. */
+export function keyedHandles(handle: KeyedHandle): NonNullable<KeyedHandle>[] {
+  if (!handle) return [];
+  return handle.kind === 'changelog' ? [handle, ...[...handle.materialized, ...handle.changes].flatMap(keyedHandles)] : [handle];
+}
+
+function streamsOf(handle: NonNullable<KeyedHandle>): readonly StreamHandle[] {
+  if (handle.kind === 'key-groups') return [handle.stream];
+  if (handle.kind === 'changes-in-files') return handle.files.map(({ stream }) => stream);
+  return handle.kind === 'incremental' ? [handle.meta, ...[...handle.shared, ...handle.private].map(({ stream }) => stream)] : [];
+}
+
+export function visitData(subtask: Subtask, visit: (handle: DataHandle, role: Role) => void): void {
+  const one = (stream: StreamHandle | undefined, role: Role): void => {
+    const data = dataOf(stream);
+    if (data) visit(data, role);
+  };
+  one(subtask.checkpointed, 'raw');
+  one(subtask.managed?.stream, 'operator');
+  one(subtask.raw?.stream, 'raw');
+  if (subtask.keyed) for (const stream of keyedHandles(subtask.keyed).flatMap(streamsOf)) one(stream, 'keyed');
+  if (subtask.rawKeyed) for (const stream of keyedHandles(subtask.rawKeyed).flatMap(streamsOf)) one(stream, 'raw');
+  for (const { stream } of subtask.inputs) one(stream, 'channel');
+  for (const { stream } of subtask.outputs) one(stream, 'channel');
+}
+
+export function fileHandles({ operators }: Pick<Metadata, 'operators'>): FileHandle[] {
+  const handles: FileHandle[] = [];
+  const collect = (handle: DataHandle): unknown => handle.kind !== 'inline' && handles.push(handle);
+  for (const { subtasks } of operators) for (const subtask of subtasks) visitData(subtask, collect);
+  return handles;
+}
+
+export interface Mapping {
+  data(handle: DataHandle): StreamHandle;
+  /** These two see a handle before its streams are mapped. */
+  operator?(handle: OperatorHandle): OperatorHandle | undefined;
+  keyed?(handle: NonNullable<KeyedHandle>): NonNullable<KeyedHandle>;
+}
+
+export function mapSubtask(subtask: Subtask, mapping: Mapping): Subtask {
+  return {
+    index: subtask.index,
+    finished: subtask.finished,
+    duration: subtask.duration,
+    checkpointed: subtask.checkpointed && mapStream(subtask.checkpointed, mapping),
+    managed: subtask.managed && mapOperatorHandle(subtask.managed, mapping),
+    raw: subtask.raw && mapOperatorHandle(subtask.raw, mapping),
+    keyed: mapKeyed(subtask.keyed, mapping),
+    rawKeyed: mapKeyed(subtask.rawKeyed, mapping),
+    inputs: mapChannels(subtask.inputs, mapping),
+    outputs: mapChannels(subtask.outputs, mapping),
+  };
+}
+
+function mapStream(handle: StreamHandle, mapping: Mapping): StreamHandle {
+  if (!handle || handle.kind === 'empty-segment') return handle;
+  return handle.kind === 'key-groups' ? withStream(handle, mapping) : mapping.data(handle);
+}
+
+function withStream<T extends { readonly stream: StreamHandle }>(holder: T, mapping: Mapping): T {
+  const stream = mapStream(holder.stream, mapping);
+  return stream === holder.stream ? holder : { ...holder, stream };
+}
+
+function mapChannels(handles: readonly ChannelHandle[], mapping: Mapping): readonly ChannelHandle[] {
+  return handles.length === 0 ? handles : handles.map((handle) => withStream(handle, mapping));
+}
+
+function mapOperatorHandle(original: OperatorHandle, mapping: Mapping): OperatorHandle | undefined {
+  const handle = mapping.operator ? mapping.operator(original) : original;
+  return handle && withStream(handle, mapping);
+}
+
+function mapKeyed(original: KeyedHandle, mapping: Mapping): KeyedHandle {
+  if (!original) return null;
+  const handle = mapping.keyed?.(original) ?? original;
+  const each = <T extends { readonly stream: StreamHandle }>(holders: readonly T[]): T[] => holders.map((holder) => withStream(holder, mapping));
+  const nested = (handles: readonly KeyedHandle[]): KeyedHandle[] => handles.map((inner) => mapKeyed(inner, mapping));
+  switch (handle.kind) {
+    case 'key-groups':
+      return withStream(handle, mapping);
+    case 'incremental':
+      return { ...handle, meta: mapStream(handle.meta, mapping), shared: each(handle.shared), private: each(handle.private) };
+    case 'changelog':
+      return { ...handle, materialized: nested(handle.materialized), changes: nested(handle.changes) };
+    case 'changes-in-files':
+      return { ...handle, files: each(handle.files) };
+    case 'changes-in-memory':
+      return handle;
+  }
+}
