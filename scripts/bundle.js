@@ -15,7 +15,9 @@ export function bundleCli(outfile) {
     platform: 'node',
     target: 'node20',
     format: 'cjs',
-    external: Object.keys(dependencies).filter((name) => !['commander', 'murmur-hash', 'fastest-levenshtein'].includes(name)),
+    external: Object.keys(dependencies).filter(
+      (name) => !['commander', 'murmur-hash', 'fastest-levenshtein'].includes(name),
+    ),
     define: { PACKAGE_VERSION: JSON.stringify(version) },
     logLevel: 'warning',
   });

@@ -96,7 +96,9 @@ class Walker {
 
   private tooDeep(): PscMigrateError {
     const message = `Java-serialized objects nest more than ${MAX_DEPTH} deep.`;
-    return new PscMigrateError('LIMIT_EXCEEDED', message, 'Check that Flink wrote this file.', { byte: this.reader.position });
+    return new PscMigrateError('LIMIT_EXCEEDED', message, 'Check that Flink wrote this file.', {
+      byte: this.reader.position,
+    });
   }
 
   private descriptor(depth: number, proxy: boolean): ClassDescriptor {

@@ -89,3 +89,14 @@ export function writeStringField(writer: ByteWriter, text: string): void {
   if (stored >= 64) writeVarint(writer, stored >>> 6);
   writer.characters(text, 1);
 }
+
+/** Seven bits a byte, but for a ninth byte, which has eight. */
+export function readLongField(reader: ByteReader): bigint {
+  let zigzag = 0n;
+  for (let shift = 0n, more = true; more; shift += 7n) {
+    const byte = reader.byte();
+    more = byte >= 0x80 && shift < 56n;
+    zigzag |= BigInt(more ? byte & 0x7f : byte) << shift;
+  }
+  return (zigzag >> 1n) ^ -(zigzag & 1n);
+}

@@ -60,7 +60,8 @@ export class ByteReader {
 
   private advance(length: number): number {
     if (length < 0) throw this.fail(`Found the negative length ${length}.`);
-    if (length > this.remaining) throw this.fail(`The data ends early: ${length} bytes are needed and ${this.remaining} are left.`);
+    if (length > this.remaining)
+      throw this.fail(`The data ends early: ${length} bytes are needed and ${this.remaining} are left.`);
     this.position += length;
     return this.position - length;
   }
@@ -120,7 +121,9 @@ export class ByteReader {
   }
 
   startsWith(bytes: Buffer): boolean {
-    return bytes.length <= this.remaining && bytes.compare(this.buffer, this.position, this.position + bytes.length) === 0;
+    return (
+      bytes.length <= this.remaining && bytes.compare(this.buffer, this.position, this.position + bytes.length) === 0
+    );
   }
 
   expectInt(expected: number, what: string): void {
@@ -129,11 +132,18 @@ export class ByteReader {
   }
 
   /** Items of at least one byte each, behind their int count unless it is given. */
-  list<T>(what: string, read: (reader: ByteReader, index: number) => T, count = this.int(), most = MAX_LIST_ITEMS): T[] {
+  list<T>(
+    what: string,
+    read: (reader: ByteReader, index: number) => T,
+    count = this.int(),
+    most = MAX_LIST_ITEMS,
+  ): T[] {
     if (count < 0 || count > this.remaining) throw this.fail(`Found an impossible number of ${what}: ${count}.`);
     if (count > most) {
       const message = `Found ${count} ${what}, and the limit is ${most}.`;
-      throw new PscMigrateError('LIMIT_EXCEEDED', message, 'Check that Flink wrote this file.', { byte: this.position });
+      throw new PscMigrateError('LIMIT_EXCEEDED', message, 'Check that Flink wrote this file.', {
+        byte: this.position,
+      });
     }
     const items: T[] = [];
     for (let index = 0; index < count; index++) {
@@ -183,7 +193,8 @@ export function attempt<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {
-    if (error instanceof PscMigrateError && (error.code === 'DAMAGED' || error.code === 'UNSUPPORTED')) return undefined;
+    if (error instanceof PscMigrateError && (error.code === 'DAMAGED' || error.code === 'UNSUPPORTED'))
+      return undefined;
     throw error;
   }
 }

@@ -40,12 +40,17 @@ export function readChunks(bytes: Buffer, mostBytes: number): Unframed {
     const body = reader.bytes(reader.bytes(3).readUIntLE(0, 3));
     if (type >= FIRST_SKIPPABLE) continue;
     const block = type <= UNCOMPRESSED && body.length > 4 ? readBlock(type, body.subarray(4)) : undefined;
-    if (!block || maskedCrc32c(block) !== body.readUInt32LE(0)) throw reader.fail('A Snappy chunk is corrupt.', reader.position - start);
+    if (!block || maskedCrc32c(block) !== body.readUInt32LE(0))
+      throw reader.fail('A Snappy chunk is corrupt.', reader.position - start);
     positions.set(start, length);
     blocks.push(block);
     length += block.length;
     if (length > mostBytes) {
-      throw new PscMigrateError('LIMIT_EXCEEDED', `Compressed state holds more than ${mostBytes} bytes.`, 'Check that Flink wrote this file.');
+      throw new PscMigrateError(
+        'LIMIT_EXCEEDED',
+        `Compressed state holds more than ${mostBytes} bytes.`,
+        'Check that Flink wrote this file.',
+      );
     }
   }
   return { plain: Buffer.concat(blocks), positions };

@@ -4,7 +4,11 @@ import { characterWidth } from './reader.js';
 const MAX_BYTES = 2 ** 31 - 1;
 
 function outOfRange(what: string): PscMigrateError {
-  return new PscMigrateError('LIMIT_EXCEEDED', `${what} does not fit its field in the snapshot.`, 'Use a smaller value.');
+  return new PscMigrateError(
+    'LIMIT_EXCEEDED',
+    `${what} does not fit its field in the snapshot.`,
+    'Use a smaller value.',
+  );
 }
 
 /** java.io.DataOutput into a growing buffer. */
@@ -112,7 +116,10 @@ export class ByteWriter {
       const width = characterWidth(unit, zeroWidth);
       if (width === 1) this.byte(unit);
       else if (width === 2) this.byte(0xc0 | (unit >> 6)).byte(0x80 | (unit & 0x3f));
-      else this.byte(0xe0 | (unit >> 12)).byte(0x80 | ((unit >> 6) & 0x3f)).byte(0x80 | (unit & 0x3f));
+      else
+        this.byte(0xe0 | (unit >> 12))
+          .byte(0x80 | ((unit >> 6) & 0x3f))
+          .byte(0x80 | (unit & 0x3f));
     }
     return this;
   }

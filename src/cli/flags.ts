@@ -18,8 +18,16 @@ export function snapshotFlags(command: Command): Command {
     .optionsGroup('Options:');
 }
 
-export function snapshotOptions({ mapPath = [], webhdfs, entropyKey }: SnapshotFlags, { signal }: Context): SnapshotOptions {
-  return { mapPaths: Object.fromEntries(mapPath.map((text) => pair('--map-path', '<old>=<new>', text))), webhdfs, entropyKey, signal };
+export function snapshotOptions(
+  { mapPath = [], webhdfs, entropyKey }: SnapshotFlags,
+  { signal }: Context,
+): SnapshotOptions {
+  return {
+    mapPaths: Object.fromEntries(mapPath.map((text) => pair('--map-path', '<old>=<new>', text))),
+    webhdfs,
+    entropyKey,
+    signal,
+  };
 }
 
 export function badFlag(flag: string, form: string, text: string): PscMigrateError {

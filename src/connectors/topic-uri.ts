@@ -35,8 +35,11 @@ export function parseClusterUri(text: string): string {
 
 function clusterProblem({ protocol, service, topic }: TopicUri): string | undefined {
   if (topic !== '') return `it ends in the topic "${topic}"`;
-  if (service !== 'kafka') return `its service is ${service}, and offsets and transactions mean something on kafka only`;
-  return ['plaintext', 'secure'].includes(protocol) ? undefined : `its protocol is ${protocol}, and Kafka's are plaintext and secure`;
+  if (service !== 'kafka')
+    return `its service is ${service}, and offsets and transactions mean something on kafka only`;
+  return ['plaintext', 'secure'].includes(protocol)
+    ? undefined
+    : `its protocol is ${protocol}, and Kafka's are plaintext and secure`;
 }
 
 function shapeProblem(text: string): string {

@@ -22,13 +22,28 @@ export function readChannelHandle(reader: ByteReader, tagged: boolean): ChannelH
     return { tag, subtask, size: reader.long(), stream: readStreamHandle(reader), offsets: reader.sized() };
   }
   const channel = [reader.int(), reader.int()] as const;
-  return { tag, subtask, channel, offsets: reader.bytes(8 * reader.int()), size: reader.long(), stream: readStreamHandle(reader) };
+  return {
+    tag,
+    subtask,
+    channel,
+    offsets: reader.bytes(8 * reader.int()),
+    size: reader.long(),
+    stream: readStreamHandle(reader),
+  };
 }
 
-export function writeChannelHandle(writer: ByteWriter, { tag, subtask, channel, offsets, size, stream }: ChannelHandle): void {
+export function writeChannelHandle(
+  writer: ByteWriter,
+  { tag, subtask, channel, offsets, size, stream }: ChannelHandle,
+): void {
   if (tag !== undefined) writer.byte(tag);
   writer.int(subtask);
-  if (channel) writer.int(channel[0]).int(channel[1]).int(offsets.length / 8).bytes(offsets);
+  if (channel)
+    writer
+      .int(channel[0])
+      .int(channel[1])
+      .int(offsets.length / 8)
+      .bytes(offsets);
   writeStreamHandle(writer.long(size), stream);
   if (!channel) writer.sized(offsets);
 }

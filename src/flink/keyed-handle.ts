@@ -141,11 +141,16 @@ export function writeKeyedHandle(writer: ByteWriter, handle: KeyedHandle): void 
     case 'incremental':
       writeRange(writer.long(handle.checkpointId).utf(handle.backendId), handle.range);
       if (handle.checkpointedSize !== undefined) writer.long(handle.checkpointedSize);
-      writeStreamHandle(writer, handle.meta).list(handle.shared, writeNamedStream).list(handle.private, writeNamedStream);
+      writeStreamHandle(writer, handle.meta)
+        .list(handle.shared, writeNamedStream)
+        .list(handle.private, writeNamedStream);
       break;
     case 'changelog':
       writeRange(writer, handle.range).long(handle.checkpointedSize);
-      writer.list(handle.materialized, writeKeyedHandle).list(handle.changes, writeKeyedHandle).long(handle.materializationId);
+      writer
+        .list(handle.materialized, writeKeyedHandle)
+        .list(handle.changes, writeKeyedHandle)
+        .long(handle.materializationId);
       if (handle.checkpointId !== undefined) writer.long(handle.checkpointId);
       break;
     case 'changes-in-memory':
@@ -153,7 +158,9 @@ export function writeKeyedHandle(writer: ByteWriter, handle: KeyedHandle): void 
       writer.list(handle.changes, (_, { keyGroup, bytes }) => writer.int(keyGroup).sized(bytes));
       break;
     case 'changes-in-files':
-      writeRange(writer, handle.range).list(handle.files, (_, { offset, stream }) => writeStreamHandle(writer.long(offset), stream));
+      writeRange(writer, handle.range).list(handle.files, (_, { offset, stream }) =>
+        writeStreamHandle(writer.long(offset), stream),
+      );
       writer.long(handle.size).long(handle.checkpointedSize);
       break;
   }

@@ -29,7 +29,12 @@ export function metaInfoStart(name: string, mode: DistributionMode): Buffer {
   });
 }
 
-export function writeListMetaInfo(writer: ByteWriter, name: string, mode: DistributionMode, serializer: SerializerSnapshot): void {
+export function writeListMetaInfo(
+  writer: ByteWriter,
+  name: string,
+  mode: DistributionMode,
+  serializer: SerializerSnapshot,
+): void {
   writer.bytes(metaInfoStart(name, mode)).int(1).utf(VALUE_SERIALIZER).int(SNAPSHOT_PROXY_VERSION);
   writeSerializerSnapshot(writer, serializer);
 }

@@ -102,7 +102,9 @@ function readVersion(reader: ByteReader): number {
   throw new PscMigrateError(
     'UNSUPPORTED',
     `Metadata version ${version} ${old ? `(Flink 1.${version + 1}) is too old` : 'is unknown'}: versions 2 to 6 (Flink 1.3 to 2.x) are supported.`,
-    old ? 'Restore it with Flink 1.3 to 1.10 and take a new savepoint.' : 'Use a newer psc-migrate, or check that Flink wrote this file.',
+    old
+      ? 'Restore it with Flink 1.3 to 1.10 and take a new savepoint.'
+      : 'Use a newer psc-migrate, or check that Flink wrote this file.',
     { byte: 4 },
   );
 }
@@ -128,8 +130,11 @@ function readOperator(reader: ByteReader, version: number, seen: Set<string>): O
     if (coordinator && coordinator.kind !== 'inline') throw reader.fail('The coordinator state is not inline.');
     const count = reader.int();
     const finished = count === -1 && version > 2;
-    const subtasks = finished ? [] : reader.list('subtasks', () => readSubtask(reader, version), count, MAX_PARALLELISM);
-    if (new Set(subtasks.map(({ index }) => index)).size < subtasks.length) throw reader.fail('A subtask is listed twice.');
+    const subtasks = finished
+      ? []
+      : reader.list('subtasks', () => readSubtask(reader, version), count, MAX_PARALLELISM);
+    if (new Set(subtasks.map(({ index }) => index)).size < subtasks.length)
+      throw reader.fail('A subtask is listed twice.');
     if (subtasks.some(({ index }) => index >= parallelism)) throw reader.fail('A subtask lies beyond the parallelism.');
     return { id, name, uid, parallelism, maxParallelism, chainLength, coordinator, finished, subtasks };
   } catch (error) {
@@ -172,7 +177,8 @@ function writeSubtask(writer: ByteWriter, subtask: Subtask, version: number): vo
   writeOptional(writer, subtask.raw, writeOperatorHandle);
   writeKeyedHandle(writer, subtask.keyed);
   writeKeyedHandle(writer, subtask.rawKeyed);
-  if (version >= SINCE.channels) writer.list(subtask.inputs, writeChannelHandle).list(subtask.outputs, writeChannelHandle);
+  if (version >= SINCE.channels)
+    writer.list(subtask.inputs, writeChannelHandle).list(subtask.outputs, writeChannelHandle);
 }
 
 function readChannels(reader: ByteReader, version: number): readonly ChannelHandle[] {

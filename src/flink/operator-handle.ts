@@ -30,7 +30,10 @@ export function readOperatorHandle(reader: ByteReader): OperatorHandle | null {
   if (tag !== PLAIN && tag !== MERGED) throw unknownHandle(reader, 'an operator state', tag);
   return {
     states: reader.list('states', readStateOffsets, reader.int(), 2 * 0x7fff),
-    merged: tag === MERGED ? { taskOwnedFolder: reader.utf(), sharedFolder: reader.utf(), empty: reader.boolean() } : undefined,
+    merged:
+      tag === MERGED
+        ? { taskOwnedFolder: reader.utf(), sharedFolder: reader.utf(), empty: reader.boolean() }
+        : undefined,
     stream: readStreamHandle(reader),
   };
 }
@@ -40,7 +43,8 @@ function readStateOffsets(reader: ByteReader): StateOffsets {
   const mode = MODES[reader.byte()];
   if (!mode) throw reader.fail(`The state "${name}" has an unknown distribution mode.`, 1);
   const count = reader.int();
-  if (count < 0 || 8 * count > reader.remaining) throw reader.fail(`Found an impossible number of elements: ${count}.`, 4);
+  if (count < 0 || 8 * count > reader.remaining)
+    throw reader.fail(`Found an impossible number of elements: ${count}.`, 4);
   reader.budget.spend(24 * count);
   const offsets: number[] = [];
   while (offsets.length < count) offsets.push(reader.size());
@@ -51,8 +55,12 @@ export function writeOperatorHandle(writer: ByteWriter, handle: OperatorHandle |
   writer.byte(handle ? (handle.merged ? MERGED : PLAIN) : 0);
   if (!handle) return;
   writer.list(handle.states, (_, { name, mode, offsets }) => {
-    writer.utf(name).byte(MODES.indexOf(mode)).list(offsets, (_, offset) => writer.size(offset));
+    writer
+      .utf(name)
+      .byte(MODES.indexOf(mode))
+      .list(offsets, (_, offset) => writer.size(offset));
   });
-  if (handle.merged) writer.utf(handle.merged.taskOwnedFolder).utf(handle.merged.sharedFolder).boolean(handle.merged.empty);
+  if (handle.merged)
+    writer.utf(handle.merged.taskOwnedFolder).utf(handle.merged.sharedFolder).boolean(handle.merged.empty);
   writeStreamHandle(writer, handle.stream);
 }

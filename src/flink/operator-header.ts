@@ -45,11 +45,17 @@ export function decodeOperatorHeader(bytes: Buffer, declared: readonly StateOffs
     throw new PscMigrateError(
       'UNSUPPORTED',
       `Operator state of version ${version} ${old ? 'is from before Flink 1.7' : 'is unknown'}: versions 5 and 6 are supported.`,
-      old ? 'Restore the job on Flink 1.8 or later and take a new savepoint.' : 'Use a newer psc-migrate, or check that Flink wrote this file.',
+      old
+        ? 'Restore the job on Flink 1.8 or later and take a new savepoint.'
+        : 'Use a newer psc-migrate, or check that Flink wrote this file.',
     );
   }
   if (declared.length > MAX_STATES) {
-    throw new PscMigrateError('UNSUPPORTED', `An operator has more than ${MAX_STATES} states.`, 'Check that Flink wrote this file.');
+    throw new PscMigrateError(
+      'UNSUPPORTED',
+      `An operator has more than ${MAX_STATES} states.`,
+      'Check that Flink wrote this file.',
+    );
   }
   const compressed = version >= COMPRESSION_VERSION && reader.boolean();
   const lists = declared.filter(({ mode }) => mode !== 'BROADCAST');
@@ -62,7 +68,12 @@ export function decodeOperatorHeader(bytes: Buffer, declared: readonly StateOffs
 }
 
 /** The section is followed by one of `next`, or if there is none, by the header's last `tail` bytes. */
-function readSection(reader: ByteReader, declared: readonly StateOffsets[], next: readonly Buffer[], tail: number): StateMeta[] {
+function readSection(
+  reader: ByteReader,
+  declared: readonly StateOffsets[],
+  next: readonly Buffer[],
+  tail: number,
+): StateMeta[] {
   if (reader.short() !== declared.length) throw reader.fail('The stream and its handle list different states.', 2);
   const pending = new Map(declared.map((state) => [state, metaInfoStart(state.name, state.mode)]));
   const states: StateMeta[] = [];
@@ -76,13 +87,23 @@ function readSection(reader: ByteReader, declared: readonly StateOffsets[], next
     const snapshots: SerializerSnapshot[] = [];
     const followers = pending.size > 0 ? [...pending.values()] : next;
     const parsed = attempt(() => ({ serializer: readSerializers(reader, snapshots) }));
-    const understood = parsed && (followers.length > 0 ? followers.some((bytes) => reader.startsWith(bytes)) : reader.remaining === tail);
+    const understood =
+      parsed &&
+      (followers.length > 0 ? followers.some((bytes) => reader.startsWith(bytes)) : reader.remaining === tail);
     if (!understood) {
       reader.position = body;
-      reader.bytes((followers.length > 0 ? nextStart(reader, followers, state.name) : reader.buffer.length - tail) - body);
+      reader.bytes(
+        (followers.length > 0 ? nextStart(reader, followers, state.name) : reader.buffer.length - tail) - body,
+      );
     }
     const bytes = reader.buffer.subarray(start, reader.position);
-    states.push({ name: state.name, mode: state.mode, bytes, serializer: understood ? parsed.serializer : undefined, snapshots });
+    states.push({
+      name: state.name,
+      mode: state.mode,
+      bytes,
+      serializer: understood ? parsed.serializer : undefined,
+      snapshots,
+    });
   }
   return states;
 }

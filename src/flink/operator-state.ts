@@ -3,7 +3,13 @@ import { type Budget, ByteReader, damaged } from '../binary/reader.js';
 import { type ByteWriter, encode } from '../binary/writer.js';
 import { locate } from '../errors.js';
 import type { StateOffsets } from './operator-handle.js';
-import { decodeOperatorHeader, isCompressed, type OperatorHeader, type StateMeta, writeOperatorHeader } from './operator-header.js';
+import {
+  decodeOperatorHeader,
+  isCompressed,
+  type OperatorHeader,
+  type StateMeta,
+  writeOperatorHeader,
+} from './operator-header.js';
 
 type Snappy = typeof import('../binary/snappy-framing.js');
 
@@ -86,11 +92,18 @@ export class OperatorStateDecoder {
 }
 
 function describes({ states }: OperatorHeader, declared: readonly StateOffsets[]): boolean {
-  return states.length === declared.length && states.every((meta) => declared.some(({ name, mode }) => name === meta.name && mode === meta.mode));
+  return (
+    states.length === declared.length &&
+    states.every((meta) => declared.some(({ name, mode }) => name === meta.name && mode === meta.mode))
+  );
 }
 
 /** A reader of a state's uncompressed values, and where each element starts in it if the stream tells. */
-function open({ stream, offsets, end }: StoredState, { snappy }: OperatorState, budget?: Budget): [ByteReader, readonly number[] | undefined] {
+function open(
+  { stream, offsets, end }: StoredState,
+  { snappy }: OperatorState,
+  budget?: Budget,
+): [ByteReader, readonly number[] | undefined] {
   const start = offsets[0] ?? end;
   if (!snappy) return [new ByteReader(stream, budget, start, end), offsets];
   const { plain, positions } = snappy.readChunks(stream.subarray(start, end), MAX_STATE_BYTES);
@@ -104,7 +117,12 @@ export function plainValues(state: StoredState, backend: OperatorState): Buffer 
 }
 
 /** Decodes every element, and checks that together they are exactly the state's bytes. */
-export function readElements<T>(state: StoredState, backend: OperatorState, budget: Budget, read: (reader: ByteReader) => T): T[] {
+export function readElements<T>(
+  state: StoredState,
+  backend: OperatorState,
+  budget: Budget,
+  read: (reader: ByteReader) => T,
+): T[] {
   try {
     const [values, starts] = open(state, backend, budget);
     const element = (reader: ByteReader, index: number): T => {

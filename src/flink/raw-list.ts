@@ -6,19 +6,24 @@ import { type OperatorState, readElements, type StoredState } from './operator-s
 import { simpleSnapshot } from './serializer-snapshot.js';
 import { type ReadVersioned, readVersioned } from './source-state.js';
 
-const BYTE_ARRAY = 'org.apache.flink.api.common.typeutils.base.array.BytePrimitiveArraySerializer$BytePrimitiveArraySerializerSnapshot';
+const BYTE_ARRAY =
+  'org.apache.flink.api.common.typeutils.base.array.BytePrimitiveArraySerializer$BytePrimitiveArraySerializerSnapshot';
 
 export function rawListMeta(name: string): StateMeta {
   return listMeta(name, 'SPLIT_DISTRIBUTE', simpleSnapshot(BYTE_ARRAY));
 }
 
 export function findRawList({ states }: OperatorState, name: string): StoredState | undefined {
-  return states.find(({ meta }) => meta.name === name && meta.mode === 'SPLIT_DISTRIBUTE' && meta.serializer?.className === BYTE_ARRAY);
+  return states.find(
+    ({ meta }) => meta.name === name && meta.mode === 'SPLIT_DISTRIBUTE' && meta.serializer?.className === BYTE_ARRAY,
+  );
 }
 
 export function readRawList<T>(backend: OperatorState, name: string, budget: Budget, read: ReadVersioned<T>): T[] {
   const state = findRawList(backend, name);
-  return state ? readElements(state, backend, budget, (reader) => reader.frame((frame) => readVersioned(frame, read))) : [];
+  return state
+    ? readElements(state, backend, budget, (reader) => reader.frame((frame) => readVersioned(frame, read)))
+    : [];
 }
 
 export function rawElement(version: number, write: (writer: ByteWriter) => void): (writer: ByteWriter) => void {

@@ -10,7 +10,16 @@ export interface Requirement {
 }
 
 const METADATA_VERSIONS: Readonly<Record<number, Release>> = { 2: 103, 3: 111, 4: 116, 5: 200, 6: 201 };
-const KEYED_HANDLE_TAGS: Readonly<Record<number, Release>> = { 7: 113, 8: 114, 9: 114, 10: 114, 11: 115, 12: 115, 13: 116, 14: 116 };
+const KEYED_HANDLE_TAGS: Readonly<Record<number, Release>> = {
+  7: 113,
+  8: 114,
+  9: 114,
+  10: 114,
+  11: 115,
+  12: 115,
+  13: 116,
+  14: 116,
+};
 
 export function releaseName(release: Release): string {
   return `Flink ${Math.floor(release / 100)}.${release % 100}`;
@@ -28,7 +37,8 @@ export function oldestReader({ version, operators }: Pick<Metadata, 'version' | 
       if (finished) need(114, 'it has finished subtasks');
       if (managed?.merged) need(120, 'it has merged files');
       if (!keyed && !rawKeyed) continue;
-      for (const { tag } of [keyed, rawKeyed].flatMap(keyedHandles)) need(KEYED_HANDLE_TAGS[tag] ?? 0, `it has keyed state handles of type ${tag}`);
+      for (const { tag } of [keyed, rawKeyed].flatMap(keyedHandles))
+        need(KEYED_HANDLE_TAGS[tag] ?? 0, `it has keyed state handles of type ${tag}`);
     }
   }
   return needed;

@@ -49,7 +49,11 @@ export function simpleSnapshot(className: string): SerializerSnapshot {
  * A snapshot has no length, and only its class knows its layout. One that we do not know is taken to have no body, so
  * the caller must check that what follows is what should. Every class met is added to `seen`, also if reading fails.
  */
-export function readSerializerSnapshot(reader: ByteReader, seen: SerializerSnapshot[] = [], depth = 0): SerializerSnapshot {
+export function readSerializerSnapshot(
+  reader: ByteReader,
+  seen: SerializerSnapshot[] = [],
+  depth = 0,
+): SerializerSnapshot {
   if (depth > MAX_DEPTH) throw reader.fail(`Serializers nest more than ${MAX_DEPTH} deep.`);
   const head = { className: reader.utf(), version: reader.int() };
   if (!/^[\p{L}_$][^\s\p{Cc}]*$/u.test(head.className)) throw reader.fail('Found no class name where one belongs.');
@@ -98,7 +102,11 @@ export function readSerializerSnapshot(reader: ByteReader, seen: SerializerSnaps
 /** Flink's composite snapshots keep nothing, a flag, an int or a class name before their nested ones. */
 function outerLength({ buffer, position, remaining }: ByteReader): number {
   const lengths = [0, 1, 4, remaining >= 2 ? 2 + buffer.readUInt16BE(position) : 0];
-  return lengths.find((length) => new ByteReader(buffer, undefined, position + length, position + remaining).startsWith(NESTED_HEADER)) ?? -1;
+  return (
+    lengths.find((length) =>
+      new ByteReader(buffer, undefined, position + length, position + remaining).startsWith(NESTED_HEADER),
+    ) ?? -1
+  );
 }
 
 /** org.apache.flink.types.StringValue.writeString. */
@@ -120,7 +128,8 @@ function readStringValue(reader: ByteReader): string {
 }
 
 function readMap(reader: ByteReader): MapEntry[] {
-  if (!reader.bytes(OPTIONAL_MAP_HEADER.length).equals(OPTIONAL_MAP_HEADER)) throw reader.fail('A map has no header.', 8);
+  if (!reader.bytes(OPTIONAL_MAP_HEADER.length).equals(OPTIONAL_MAP_HEADER))
+    throw reader.fail('A map has no header.', 8);
   const frame = (): Buffer | undefined => (reader.boolean() ? reader.sized() : undefined);
   return reader.list('map entries', () => ({ name: reader.utf(), key: frame(), value: frame() }));
 }

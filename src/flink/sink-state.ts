@@ -44,7 +44,11 @@ function writeList<T>(writer: ByteWriter, version: number, items: readonly T[], 
   writer.int(version).list(items, (_, item) => writer.frame(() => write(item)));
 }
 
-export function readCollector<T>(reader: ByteReader, version: number, read: ReadVersioned<T>): { framing: SinkFraming; batches: FilledBatch<T>[] } {
+export function readCollector<T>(
+  reader: ByteReader,
+  version: number,
+  read: ReadVersioned<T>,
+): { framing: SinkFraming; batches: FilledBatch<T>[] } {
   reader.expectInt(MAGIC, 'the magic number of committer state');
   if (version === 1) {
     const requests = readList(reader, read).map((committable) => ({ committable, retries: 0 }));
@@ -56,11 +60,17 @@ export function readCollector<T>(reader: ByteReader, version: number, read: Read
     const checkpointId = checkpoint.long();
     const writers = checkpointVersion > 0 ? checkpoint.int() : 1;
     return readList(checkpoint, (subtask, subtaskVersion): FilledBatch<T> => {
-      if (checkpointVersion > 1 || subtaskVersion >>> 0 > 2) throw subtask.fail('Found committer state of an unknown version.');
+      if (checkpointVersion > 1 || subtaskVersion >>> 0 > 2)
+        throw subtask.fail('Found committer state of an unknown version.');
       framing = subtaskVersion;
       const writer = subtaskVersion > 0 ? subtask.int() : 0;
-      const all = readList(subtask, (request) => ({ committable: readVersioned(request, read), retries: request.int(), state: request.int() }));
-      if (all.some(({ state }) => state >>> 0 > COMMITTED)) throw subtask.fail('A commit request is in an unknown state.');
+      const all = readList(subtask, (request) => ({
+        committable: readVersioned(request, read),
+        retries: request.int(),
+        state: request.int(),
+      }));
+      if (all.some(({ state }) => state >>> 0 > COMMITTED))
+        throw subtask.fail('A commit request is in an unknown state.');
       const count = (wanted: number): number => all.filter(({ state }) => state === wanted).length;
       subtask.int(); // The sum of the requests and the two counts that follow.
       const committed = (subtaskVersion < 2 ? subtask.int() : 0) + count(COMMITTED);
@@ -81,7 +91,12 @@ export function collectorElement<T>(
   return rawElement(framing === 'list' ? 1 : 2, (writer) => {
     writer.int(MAGIC);
     if (framing === 'list') {
-      writeList(writer, version, batches.flatMap(({ requests }) => requests), ({ committable }) => write(writer, committable));
+      writeList(
+        writer,
+        version,
+        batches.flatMap(({ requests }) => requests),
+        ({ committable }) => write(writer, committable),
+      );
       return;
     }
     const writeBatch = ({ writer: subtask, requests, committed, failed }: FilledBatch<T>): void => {
@@ -94,11 +109,16 @@ export function collectorElement<T>(
       else writer.int(requests.length + failed);
       writer.int(failed);
     };
-    writeList(writer, Math.min(framing, 1), [...new Set(batches.map(({ checkpointId }) => checkpointId))], (checkpointId) => {
-      const own = batches.filter((batch) => batch.checkpointId === checkpointId);
-      writer.long(checkpointId ?? 0n);
-      if (framing > 0) writer.int(own[0]?.writers ?? 1);
-      writeList(writer, framing, own, writeBatch);
-    });
+    writeList(
+      writer,
+      Math.min(framing, 1),
+      [...new Set(batches.map(({ checkpointId }) => checkpointId))],
+      (checkpointId) => {
+        const own = batches.filter((batch) => batch.checkpointId === checkpointId);
+        writer.long(checkpointId ?? 0n);
+        if (framing > 0) writer.int(own[0]?.writers ?? 1);
+        writeList(writer, framing, own, writeBatch);
+      },
+    );
   });
 }

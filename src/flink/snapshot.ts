@@ -30,7 +30,11 @@ export interface Snapshot {
 const MAX_METADATA_BYTES = 1024 ** 3;
 const FIRST_READ_BYTES = 256 * 1024;
 
-export async function openSnapshot(location: string, options: SnapshotOptions = {}, storage = new Storage(options)): Promise<Snapshot> {
+export async function openSnapshot(
+  location: string,
+  options: SnapshotOptions = {},
+  storage = new Storage(options),
+): Promise<Snapshot> {
   const named = await statNamed(location, storage);
   const direct = named.folder ? await storage.stat(child(named.location, METADATA)) : named;
   if (direct && !direct.folder) return load(direct, storage, options);
@@ -55,9 +59,12 @@ export async function openSnapshot(location: string, options: SnapshotOptions = 
 }
 
 async function statNamed(location: string, storage: Storage): Promise<Entry> {
-  if (location.trim() === '') throw new PscMigrateError('USAGE', 'The path of the snapshot is empty.', 'Name a snapshot.');
+  if (location.trim() === '')
+    throw new PscMigrateError('USAGE', 'The path of the snapshot is empty.', 'Name a snapshot.');
   // Flink prints URIs unescaped, and other programs escape them.
-  const entry = (await storage.stat(normalise(location))) ?? (location.includes('%') ? await storage.stat(normalise(unescaped(location))) : undefined);
+  const entry =
+    (await storage.stat(normalise(location))) ??
+    (location.includes('%') ? await storage.stat(normalise(unescaped(location))) : undefined);
   if (entry) return entry;
   throw notASnapshot(location, 'There is no such file or folder.', 'NOT_FOUND');
 }
@@ -70,20 +77,40 @@ function unescaped(location: string): string {
   }
 }
 
-function notASnapshot(file: string, message: string, code: 'NOT_A_SNAPSHOT' | 'NOT_FOUND' = 'NOT_A_SNAPSHOT'): PscMigrateError {
-  return new PscMigrateError(code, message, `Name a savepoint or checkpoint folder, or the ${METADATA} file in it.`, { file });
+function notASnapshot(
+  file: string,
+  message: string,
+  code: 'NOT_A_SNAPSHOT' | 'NOT_FOUND' = 'NOT_A_SNAPSHOT',
+): PscMigrateError {
+  return new PscMigrateError(code, message, `Name a savepoint or checkpoint folder, or the ${METADATA} file in it.`, {
+    file,
+  });
 }
 
 async function load(metadataFile: Entry, storage: Storage, options: SnapshotOptions): Promise<Snapshot> {
   const { location, size } = metadataFile;
   // A look at the start spares reading a large file of another kind.
   const start = await storage.read({ file: metadataFile, start: 0, length: Math.min(size, FIRST_READ_BYTES) });
-  if (!hasMetadataMagic(start)) throw notASnapshot(location, size === 0 ? 'The file is empty.' : "The file does not start with Flink's magic number.");
+  if (!hasMetadataMagic(start))
+    throw notASnapshot(
+      location,
+      size === 0 ? 'The file is empty.' : "The file does not start with Flink's magic number.",
+    );
   if (size > MAX_METADATA_BYTES) {
     const message = `The metadata is ${byteSize(size)}, and the limit is ${byteSize(MAX_METADATA_BYTES)}.`;
-    throw new PscMigrateError('LIMIT_EXCEEDED', message, 'Lower state.storage.fs.memory-threshold and take a new savepoint.', { file: location });
+    throw new PscMigrateError(
+      'LIMIT_EXCEEDED',
+      message,
+      'Lower state.storage.fs.memory-threshold and take a new savepoint.',
+      { file: location },
+    );
   }
-  return snapshotOf(metadataFile, start.length === size ? start : await storage.read(whole(metadataFile)), storage, options);
+  return snapshotOf(
+    metadataFile,
+    start.length === size ? start : await storage.read(whole(metadataFile)),
+    storage,
+    options,
+  );
 }
 
 /** Decodes metadata that is, or will be, at `metadataFile`. */
@@ -94,7 +121,8 @@ export function snapshotOf(metadataFile: Entry, bytes: Buffer, storage: Storage,
     const metadata = decodeMetadata(bytes, budget);
     const files = new StateFiles(folder, storage, options.mapPaths ?? {});
     const message = `${metadata.trailer.length} bytes follow Flink's metadata, as some vendors' builds write. They are kept as they are.`;
-    const findings: Finding[] = metadata.trailer.length > 0 ? [{ severity: 'warning', code: 'vendor-trailer', message }] : [];
+    const findings: Finding[] =
+      metadata.trailer.length > 0 ? [{ severity: 'warning', code: 'vendor-trailer', message }] : [];
     return { folder, root: folder, metadataFile, metadata, files, storage, budget, findings };
   } catch (error) {
     throw locate(error, { file: metadataFile.location });

@@ -20,7 +20,11 @@ export function readVersioned<T>(reader: ByteReader, read: ReadVersioned<T>): T 
   return reader.frame((frame) => read(frame, version));
 }
 
-export function readCoordinator<T>(bytes: Buffer, budget: Budget, read: ReadVersioned<T>): { framing: CoordinatorFraming; enumerator: T } {
+export function readCoordinator<T>(
+  bytes: Buffer,
+  budget: Budget,
+  read: ReadVersioned<T>,
+): { framing: CoordinatorFraming; enumerator: T } {
   return new ByteReader(bytes, budget).whole((reader) => {
     const version = reader.int();
     if (version !== 0 && version !== 1) throw reader.fail(`Found the unknown coordinator version ${version}.`, 4);
@@ -29,7 +33,11 @@ export function readCoordinator<T>(bytes: Buffer, budget: Budget, read: ReadVers
   });
 }
 
-export function encodeCoordinator(framing: CoordinatorFraming, version: number, write: (writer: ByteWriter) => void): Buffer {
+export function encodeCoordinator(
+  framing: CoordinatorFraming,
+  version: number,
+  write: (writer: ByteWriter) => void,
+): Buffer {
   return encode((writer) => writer.int(framing.version).int(version).frame(write).bytes(framing.rest));
 }
 

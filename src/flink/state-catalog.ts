@@ -3,9 +3,9 @@ import { attempt, type Budget, ByteReader } from '../binary/reader.js';
 import { encode } from '../binary/writer.js';
 import { hasCode } from '../errors.js';
 import { mapConcurrently } from '../storage/concurrency.js';
+import { MAX_HEADER_BYTES, managedStreams, readHeader } from './backends.js';
 import { readSerializer, readSerializers } from './meta-info.js';
 import type { Operator } from './metadata.js';
-import { OperatorStateDecoder, valuesStart } from './operator-state.js';
 import type { SerializerSnapshot } from './serializer-snapshot.js';
 import type { Snapshot } from './snapshot.js';
 import { CONCURRENT_READS } from './state-files.js';
@@ -28,7 +28,6 @@ export interface CatalogOperator {
 
 type Listing = Omit<CatalogOperator, 'operator'>;
 
-export const MAX_HEADER_BYTES = 4 * 1024 * 1024;
 const KEYED_VERSION = 6;
 /** What follows the name in the meta info of keyed state that is not a timer queue. */
 const KEYED_META_INFO = encode((writer) => writer.int(0).int(1).utf('KEYED_STATE_TYPE'));
@@ -38,8 +37,12 @@ const UNREADABLE: Listing = { states: [], complete: false };
 
 export function catalogStates(snapshot: Snapshot): Promise<CatalogOperator[]> {
   return mapConcurrently(snapshot.metadata.operators, CONCURRENT_READS, async (operator) => {
-    const listings = await Promise.all([operatorStates(snapshot, operator), ...keyedStates(snapshot, operator)].map(orUnreadable));
-    const states = new Map(listings.flatMap((listing) => listing.states.map((state) => [`${state.scope} ${state.name}`, state] as const)));
+    const listings = await Promise.all(
+      [operatorStates(snapshot, operator), ...keyedStates(snapshot, operator)].map(orUnreadable),
+    );
+    const states = new Map(
+      listings.flatMap((listing) => listing.states.map((state) => [`${state.scope} ${state.name}`, state] as const)),
+    );
     return { operator, states: [...states.values()], complete: listings.every(({ complete }) => complete) };
   });
 }
@@ -51,14 +54,9 @@ function orUnreadable(listing: Promise<Listing>): Promise<Listing> {
   });
 }
 
-async function operatorStates({ files, budget }: Snapshot, { subtasks }: Operator): Promise<Listing> {
-  const handle = subtasks.find(({ managed }) => dataOf(managed?.stream))?.managed;
-  const data = dataOf(handle?.stream);
-  if (!handle || !data) return { states: [], complete: true };
-  const bytes = await files.read(data, Math.min(valuesStart(handle.states, sizeOf(data)), MAX_HEADER_BYTES));
-  const decoder = new OperatorStateDecoder(budget);
-  await decoder.prepare([bytes]);
-  const { states } = decoder.header(bytes, handle.states);
+async function operatorStates(snapshot: Snapshot, operator: Operator): Promise<Listing> {
+  const [stream] = managedStreams(operator);
+  const states = stream ? (await readHeader(snapshot, stream)).states : [];
   return {
     states: states.map(({ name, snapshots }) => ({ name, scope: 'operator', snapshots })),
     complete: states.every(({ serializer }) => serializer),
@@ -69,7 +67,9 @@ function keyedStates({ files, budget }: Snapshot, { subtasks }: Operator): Promi
   const headers = subtasks
     .flatMap(({ keyed }) => keyedHandles(keyed))
     .flatMap((handle): { data: DataHandle; length: number }[] => {
-      const data = dataOf(handle.kind === 'incremental' ? handle.meta : handle.kind === 'key-groups' ? handle.stream : null);
+      const data = dataOf(
+        handle.kind === 'incremental' ? handle.meta : handle.kind === 'key-groups' ? handle.stream : null,
+      );
       if (!data) return [];
       // An empty key group has the offset 0.
       const starts = handle.kind === 'key-groups' ? new ByteReader(handle.offsets) : undefined;
@@ -98,7 +98,8 @@ function decodeKeyedHeader(bytes: Buffer, budget: Budget): Listing {
     if (name !== '') states.set(name, { name, scope: 'keyed', snapshots });
     readSerializers(reader, snapshots);
   };
-  const complete = attempt(() => readSerializer(reader, key) && reader.list('states', readState, reader.short())) !== undefined;
+  const complete =
+    attempt(() => readSerializer(reader, key) && reader.list('states', readState, reader.short())) !== undefined;
   // Past a serializer snapshot that we do not know, the other states can still be listed. Nothing is written from this.
   for (let at = complete ? -1 : bytes.indexOf(KEYED_META_INFO); at >= 0; at = bytes.indexOf(KEYED_META_INFO, at + 1)) {
     let start = at - 3;

@@ -47,7 +47,8 @@ export class StateFiles {
   }
 
   private async findRelative(path: string): Promise<Entry | undefined> {
-    if (path === '' || parseUri(path) || /^[/\\]|(^|[/\\])\.\.([/\\]|$)/.test(path)) throw unsafe(path, 'A relative path leaves the snapshot.');
+    if (path === '' || parseUri(path) || /^[/\\]|(^|[/\\])\.\.([/\\]|$)/.test(path))
+      throw unsafe(path, 'A relative path leaves the snapshot.');
     return this.fileWithin(this.folder, child(this.folder, path));
   }
 
@@ -57,10 +58,13 @@ export class StateFiles {
     const spelled = canonicalScheme(recorded);
     const mapping = this.mappings.find(([from]) => contains(from, spelled));
     if (mapping) return this.fileInPlace(normalise(`${mapping[1]}/${spelled.slice(mapping[0].length)}`));
-    const unmoved = contains(canonicalScheme(this.folder), spelled) || ['shared', 'taskowned'].some((name) => contains(canonicalScheme(child(parent(this.folder), name)), spelled));
+    const unmoved =
+      contains(canonicalScheme(this.folder), spelled) ||
+      ['shared', 'taskowned'].some((name) => contains(canonicalScheme(child(parent(this.folder), name)), spelled));
     if (unmoved) return this.fileInPlace(recorded);
     const move = this.moves.get(parent(recorded));
-    const found = (move && (await this.fileInPlace(child(move, baseName(recorded))))) || (await this.findBeside(recorded));
+    const found =
+      (move && (await this.fileInPlace(child(move, baseName(recorded))))) || (await this.findBeside(recorded));
     if (found) this.moves.set(parent(recorded), parent(found.location));
     // A snapshot never leads us to another kind of storage, or to another NameNode, unless the user maps a path there.
     return found ?? (systemOf(recorded) === systemOf(this.folder) ? this.fileInPlace(recorded) : undefined);
@@ -100,14 +104,17 @@ export class StateFiles {
   private async check(handle: FileHandle): Promise<Range | MissingFile> {
     const file = await this.find(handle);
     const start = handle.kind === 'segment' ? handle.start : 0;
-    if (!file || file.size < start + handle.size) return { path: handle.path, expected: start + handle.size, found: file?.size };
+    if (!file || file.size < start + handle.size)
+      return { path: handle.path, expected: start + handle.size, found: file?.size };
     return { file, start, length: handle.size < 0 ? file.size : handle.size };
   }
 
   /** Each file that is absent or too short, once. */
   async missing(handles: readonly FileHandle[]): Promise<MissingFile[]> {
     const results = await mapConcurrently(handles, CONCURRENT_READS, (handle) => this.check(handle));
-    return [...new Map(results.flatMap((result) => ('path' in result ? [[result.path, result] as const] : []))).values()];
+    return [
+      ...new Map(results.flatMap((result) => ('path' in result ? [[result.path, result] as const] : []))).values(),
+    ];
   }
 
   async range(handle: FileHandle): Promise<Range> {
@@ -118,7 +125,8 @@ export class StateFiles {
 
   /** The handle's bytes, or the first `most` of them. */
   async read(handle: DataHandle, most = Number.POSITIVE_INFINITY): Promise<Buffer> {
-    if (most < 0) throw locate(damaged('An offset is negative.'), { file: handle.kind === 'inline' ? undefined : handle.path });
+    if (most < 0)
+      throw locate(damaged('An offset is negative.'), { file: handle.kind === 'inline' ? undefined : handle.path });
     if (handle.kind === 'inline') return handle.data.length <= most ? handle.data : handle.data.subarray(0, most);
     const range = await this.range(handle);
     return this.storage.read({ ...range, length: Math.min(range.length, most) });
@@ -135,11 +143,18 @@ function systemOf(location: string): string {
 }
 
 function unsafe(file: string, message: string): PscMigrateError {
-  return new PscMigrateError('UNSAFE_PATH', message, 'Flink writes no such thing. Put the file itself into the snapshot.', { file });
+  return new PscMigrateError(
+    'UNSAFE_PATH',
+    message,
+    'Flink writes no such thing. Put the file itself into the snapshot.',
+    { file },
+  );
 }
 
 export function missingFiles(files: readonly MissingFile[]): PscMigrateError {
-  const lines = files.map(({ path, expected, found }) => `${path}: ${found === undefined ? 'not found' : `${found} of ${expected} bytes`}`);
+  const lines = files.map(
+    ({ path, expected, found }) => `${path}: ${found === undefined ? 'not found' : `${found} of ${expected} bytes`}`,
+  );
   return new PscMigrateError(
     'MISSING_FILES',
     `${plural(files.length, 'state file is', 'state files are')} missing or short:\n${lines.join('\n')}`,

@@ -35,9 +35,18 @@ export interface KeyGroups {
   readonly stream: StreamHandle;
 }
 
-export type StreamHandle = DataHandle | { readonly kind: 'empty-segment' } | ({ readonly kind: 'key-groups' } & KeyGroups) | null;
+export type StreamHandle =
+  DataHandle | { readonly kind: 'empty-segment' } | ({ readonly kind: 'key-groups' } & KeyGroups) | null;
 
-const TAG = { null: 0, inline: 1, absolute: 2, 'key-groups': 3, relative: 6, segment: 15, 'empty-segment': 16 } as const;
+const TAG = {
+  null: 0,
+  inline: 1,
+  absolute: 2,
+  'key-groups': 3,
+  relative: 6,
+  segment: 15,
+  'empty-segment': 16,
+} as const;
 const MAX_NESTING = 16;
 
 export function checkNesting(reader: ByteReader, depth: number): void {

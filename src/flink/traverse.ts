@@ -10,13 +10,17 @@ export type Role = 'operator' | 'raw' | 'keyed' | 'channel';
 /** A keyed handle and all that nest in it. */
 export function keyedHandles(handle: KeyedHandle): NonNullable<KeyedHandle>[] {
   if (!handle) return [];
-  return handle.kind === 'changelog' ? [handle, ...[...handle.materialized, ...handle.changes].flatMap(keyedHandles)] : [handle];
+  return handle.kind === 'changelog'
+    ? [handle, ...[...handle.materialized, ...handle.changes].flatMap(keyedHandles)]
+    : [handle];
 }
 
 function streamsOf(handle: NonNullable<KeyedHandle>): readonly StreamHandle[] {
   if (handle.kind === 'key-groups') return [handle.stream];
   if (handle.kind === 'changes-in-files') return handle.files.map(({ stream }) => stream);
-  return handle.kind === 'incremental' ? [handle.meta, ...[...handle.shared, ...handle.private].map(({ stream }) => stream)] : [];
+  return handle.kind === 'incremental'
+    ? [handle.meta, ...[...handle.shared, ...handle.private].map(({ stream }) => stream)]
+    : [];
 }
 
 export function visitData(subtask: Subtask, visit: (handle: DataHandle, role: Role) => void): void {
@@ -84,13 +88,19 @@ function mapOperatorHandle(original: OperatorHandle, mapping: Mapping): Operator
 function mapKeyed(original: KeyedHandle, mapping: Mapping): KeyedHandle {
   if (!original) return null;
   const handle = mapping.keyed?.(original) ?? original;
-  const each = <T extends { readonly stream: StreamHandle }>(holders: readonly T[]): T[] => holders.map((holder) => withStream(holder, mapping));
+  const each = <T extends { readonly stream: StreamHandle }>(holders: readonly T[]): T[] =>
+    holders.map((holder) => withStream(holder, mapping));
   const nested = (handles: readonly KeyedHandle[]): KeyedHandle[] => handles.map((inner) => mapKeyed(inner, mapping));
   switch (handle.kind) {
     case 'key-groups':
       return withStream(handle, mapping);
     case 'incremental':
-      return { ...handle, meta: mapStream(handle.meta, mapping), shared: each(handle.shared), private: each(handle.private) };
+      return {
+        ...handle,
+        meta: mapStream(handle.meta, mapping),
+        shared: each(handle.shared),
+        private: each(handle.private),
+      };
     case 'changelog':
       return { ...handle, materialized: nested(handle.materialized), changes: nested(handle.changes) };
     case 'changes-in-files':

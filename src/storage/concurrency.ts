@@ -2,7 +2,11 @@
  * Maps with at most `limit` calls under way. After a failure it starts nothing new and waits for what has started, so
  * that the caller cleans up with nothing still writing.
  */
-export async function mapConcurrently<T, R>(items: readonly T[], limit: number, work: (item: T) => Promise<R>): Promise<R[]> {
+export async function mapConcurrently<T, R>(
+  items: readonly T[],
+  limit: number,
+  work: (item: T) => Promise<R>,
+): Promise<R[]> {
   const results: R[] = [];
   const failures: unknown[] = [];
   let next = 0;

@@ -1,0 +1,125 @@
+// What a restore of this state would do that its owner may not expect.
+import { groupBy } from '../collections.js';
+import type { Finding } from '../errors.js';
+import { managedStreams } from '../flink/backends.js';
+import { stateEnds } from '../flink/operator-state.js';
+import { sizeOf } from '../flink/stream-handle.js';
+import { byteSize, plural, some } from '../words.js';
+import { type JobOperator, label } from './job.js';
+import {
+  type Consumer,
+  isReader,
+  isSource,
+  isWriter,
+  partitionName,
+  type Reader,
+  type Source,
+  type Writer,
+} from './model.js';
+
+type Warn = (code: string, message: string) => void;
+
+/** Past these, sending every subtask the offsets of all others strains the JobManager, and reading them all is slow. */
+const UNION_ELEMENTS = 10_000_000;
+const UNION_BYTES = 4 * 1024 ** 3;
+
+export function stateFindings(operators: readonly JobOperator[], checkpointId: bigint): Finding[] {
+  const findings: Finding[] = [];
+  for (const operator of operators) {
+    const warn: Warn = (code, message) =>
+      findings.push({ severity: 'warning', code, message, operator: label(operator) });
+    const { connector } = operator;
+    if (isReader(connector)) checkOffsets(connector, warn);
+    if (isSource(connector)) checkEnumerator(connector, warn);
+    if (isWriter(connector)) checkTransactions(connector, checkpointId, warn);
+    checkUnion(operator, warn);
+  }
+  return findings;
+}
+
+/** The partitions on which an operator's Kafka and PSC offsets disagree, a line each. */
+export function shadowConflicts({ partitions, shadowed = [] }: Consumer): string[] {
+  if (shadowed.length === 0) return [];
+  const [kafka, psc] = [shadowed, partitions].map(
+    (list) => new Map(list.map(({ topic, partition, next }) => [`${topic}:${partition}`, next])),
+  );
+  return [...new Set([...(kafka?.keys() ?? []), ...(psc?.keys() ?? [])])]
+    .filter((name) => kafka?.get(name) !== psc?.get(name))
+    .map((name) => `${name}: Kafka ${kafka?.get(name) ?? 'none'}, PSC ${psc?.get(name) ?? 'none'}`);
+}
+
+function checkOffsets(reader: Reader, warn: Warn): void {
+  const { partitions } = reader;
+  if (reader.kind === 'consumer') {
+    if (partitions.length === 0)
+      warn('empty-offsets', 'The offset list is empty, so a restore reads every partition from the earliest offset.');
+    const conflicts = shadowConflicts(reader);
+    if (conflicts.length > 0)
+      warn('conflicting-offsets', `The operator holds Kafka's and PSC's offsets, and they differ: ${some(conflicts)}.`);
+  }
+  const markers = partitions
+    .filter(({ next }) => typeof next !== 'bigint')
+    .map((item) => `${partitionName(item)} (${item.next})`);
+  if (markers.length > 0)
+    warn(
+      'marker-offsets',
+      `${plural(markers.length, 'partition has', 'partitions have')} a marker, which only the restore turns into an offset: ${some(markers)}.`,
+    );
+  const twice = [...groupBy(partitions, partitionName)].filter(([, held]) => held.length > 1);
+  if (twice.length > 0)
+    warn(
+      'duplicate-partition',
+      `Held more than once: ${some(twice.map(([name, held]) => `${name} (at ${held.map(({ next }) => next).join(' and ')})`))}.`,
+    );
+}
+
+function checkEnumerator({ partitions, discovered }: Source, warn: Warn): void {
+  const held = new Set(partitions.filter(({ subtask }) => subtask !== undefined).map(partitionName));
+  const assigned = new Set(discovered.filter((item) => item.assigned).map(partitionName));
+  const unknown = [...held].filter((name) => !assigned.has(name));
+  const unheld = [...assigned].filter((name) => !held.has(name));
+  if (unknown.length > 0)
+    warn(
+      'enumerator-mismatch',
+      `A reader holds what the enumerator has not assigned, so a restore reads it twice: ${some(unknown)}.`,
+    );
+  if (unheld.length > 0)
+    warn(
+      'enumerator-mismatch',
+      `No reader holds what the enumerator has assigned, so a restore does not read it. That is right only if it was read to its stop offset: ${some(unheld)}.`,
+    );
+}
+
+function checkTransactions(writer: Writer, checkpointId: bigint, warn: Warn): void {
+  if (writer.kind === 'producer') {
+    const hints = writer.hintStates.find(({ generation }) => generation === 2)?.hints.length ?? 0;
+    if (hints > 1) warn('several-hints', `The producer has ${hints} id hints, and a restore throws on more than one.`);
+    return;
+  }
+  const later = writer.transactions.filter(({ group }) => (writer.groups[group]?.checkpointId ?? 0n) > checkpointId);
+  if (later.length > 0) {
+    warn(
+      'committable-above-checkpoint',
+      `Filed under a checkpoint after ${checkpointId}, so not committed by the restore itself: ${some(later.map(({ transactionalId }) => transactionalId ?? ''))}.`,
+    );
+  }
+}
+
+function checkUnion({ stored }: JobOperator, warn: Warn): void {
+  let [elements, bytes] = [0, 0];
+  for (const { handle, data } of managedStreams(stored)) {
+    const union = handle.states.filter(({ mode, offsets }) => mode === 'UNION' && offsets.length > 0);
+    const ends = union.length > 0 && handle.states.length > 1 ? stateEnds(handle.states, sizeOf(data)) : undefined;
+    for (const state of union) {
+      elements += state.offsets.length;
+      bytes += (ends?.get(state) ?? sizeOf(data)) - (state.offsets[0] ?? 0);
+    }
+  }
+  const { parallelism } = stored;
+  if (elements * parallelism > UNION_ELEMENTS || bytes * parallelism > UNION_BYTES) {
+    warn(
+      'union-fan-out',
+      `Each of ${parallelism} subtasks restores all ${plural(elements, 'element')} of union state, ${byteSize(bytes * parallelism)} in all. The current source API has no union state.`,
+    );
+  }
+}

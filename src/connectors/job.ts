@@ -1,0 +1,151 @@
+// Recognises the connector state of a whole snapshot.
+import { hasCode, locate, type PscMigrateError, throwIfAborted } from '../errors.js';
+import { managedStreams, readBackends, readHeader, stateNames } from '../flink/backends.js';
+import type { Operator } from '../flink/metadata.js';
+import { committerUid, operatorId } from '../flink/operator-id.js';
+import type { OperatorState } from '../flink/operator-state.js';
+import { COMMITTER_STATE, WRITER_STATE } from '../flink/sink-state.js';
+import { openSnapshot, type Snapshot, type SnapshotOptions } from '../flink/snapshot.js';
+import { READER_STATE } from '../flink/source-state.js';
+import { mapConcurrently } from '../storage/concurrency.js';
+import type { Storage } from '../storage/storage.js';
+import { decodeConsumer, encodeConsumer, OFFSETS_STATE } from './consumer.js';
+import { type Connector, type Encoded, isSource, unsafeState } from './model.js';
+import { decodeProducer, encodeProducer, HINT_STATES, namesProducer, TRANSACTIONS_STATE } from './producer.js';
+import { decodeSink, encodeSink } from './sink.js';
+import { decodeSource, encodeSource } from './source.js';
+
+export interface ReadOptions extends SnapshotOptions {
+  /** Uids of the job's operators. Snapshots from before Flink 2.0 hold only their hashes. */
+  readonly uids?: readonly string[];
+}
+
+export interface JobOperator {
+  readonly id: string;
+  readonly uid?: string;
+  /** As it is in the snapshot. A plan changes the fields beside this one. */
+  readonly stored: Operator;
+  /** The managed operator state by subtask, where it had to be read. */
+  readonly backends?: ReadonlyMap<number, OperatorState>;
+  readonly connector?: Connector;
+  /** The states that are not carried over as bytes: the connector's, and any that a plan drops. */
+  readonly owned: readonly string[];
+  /** Set once a plan has changed the operator's state. */
+  readonly rewritten?: boolean;
+  /** Why state that looks like the connectors' could not be decoded. */
+  readonly problem?: PscMigrateError;
+}
+
+export interface Job {
+  readonly snapshot: Snapshot;
+  readonly operators: readonly JobOperator[];
+}
+
+const LEGACY_STATES = [...Object.values(OFFSETS_STATE), ...HINT_STATES];
+const SHARED_STATES = [READER_STATE, WRITER_STATE, COMMITTER_STATE];
+const CONCURRENT_OPERATORS = 4;
+
+export async function openJob(location: string, options: ReadOptions = {}, storage?: Storage): Promise<Job> {
+  return readJob(await openSnapshot(location, options, storage), options.uids);
+}
+
+export async function readJob(snapshot: Snapshot, uids: readonly string[] = []): Promise<Job> {
+  const known = new Map(uids.flatMap((uid) => [uid, committerUid(uid)]).map((uid) => [operatorId(uid), uid]));
+  const operators = await mapConcurrently(
+    snapshot.metadata.operators,
+    CONCURRENT_OPERATORS,
+    async (stored): Promise<JobOperator> => {
+      throwIfAborted(snapshot.storage.options.signal);
+      const plain = { id: stored.id, uid: stored.uid ?? known.get(stored.id), stored, owned: [] };
+      try {
+        return { ...plain, ...(await recognise(snapshot, stored)) };
+      } catch (error) {
+        const problem = locate(error, { operator: stored.id });
+        if (hasCode(problem, 'DAMAGED', 'UNSUPPORTED', 'UNSAFE_STATE', 'MISSING_FILES')) return { ...plain, problem };
+        throw problem;
+      }
+    },
+  );
+  return { snapshot, operators: withoutForeignSinks(operators) };
+}
+
+async function recognise(snapshot: Snapshot, operator: Operator): Promise<Partial<JobOperator>> {
+  const names = stateNames(operator);
+  const has = (wanted: readonly string[]): boolean => wanted.some((name) => names.has(name));
+  const legacy = has(LEGACY_STATES) || (names.has(TRANSACTIONS_STATE) && (await holdsProducer(snapshot, operator)));
+  if (!legacy && !has(SHARED_STATES) && !operator.coordinator) return {};
+  const backends = await (legacy || has(SHARED_STATES)
+    ? readBackends(snapshot, operator)
+    : Promise.resolve(new Map())
+  ).catch((error: unknown) => {
+    // No Kafka source or sink has this much state, and other connectors' need not be read.
+    if (!legacy && hasCode(error, 'LIMIT_EXCEEDED') && error.where.subtask !== undefined) return undefined;
+    throw error;
+  });
+  if (!backends) return {};
+  const stored = { backends, coordinator: operator.coordinator?.data, budget: snapshot.budget };
+  const decoders = legacy
+    ? [decodeConsumer, decodeProducer]
+    : has([WRITER_STATE, COMMITTER_STATE])
+      ? [decodeSink]
+      : [decodeSource];
+  const [decoded, another] = decoders.flatMap((decode) => decode(stored) ?? []);
+  if (decoded && another) throw unsafeState('The operator holds the state of both a consumer and a producer.');
+  // A job that swapped the API under one uid keeps the old state, unread, beside the new.
+  if (decoded && legacy && has(SHARED_STATES)) {
+    const remedy = 'The job has moved on without that state. Remove it with edit --drop-state.';
+    throw unsafeState(
+      `The operator is a source or sink, and still holds a legacy ${decoded.connector.kind}'s state: ${decoded.owned.filter((name) => names.has(name)).join(', ')}.`,
+      undefined,
+      remedy,
+    );
+  }
+  return decoded ? { backends, ...decoded } : {};
+}
+
+/** Many operators have a state called `state`, and it may be large, so its header is read first. */
+async function holdsProducer(snapshot: Snapshot, operator: Operator): Promise<boolean> {
+  const [stream] = managedStreams(operator);
+  try {
+    return stream !== undefined && (await readHeader(snapshot, stream)).states.some(namesProducer);
+  } catch (error) {
+    // A producer from before Flink 1.7 has a hint, and is known by that.
+    if (hasCode(error, 'UNSUPPORTED')) return false;
+    throw error;
+  }
+}
+
+/** A writer's state is one string, and an idle committer's is empty, so either is Kafka's only by the company it keeps. */
+function withoutForeignSinks(operators: readonly JobOperator[]): JobOperator[] {
+  const sinks = operators.flatMap(({ connector }) => (connector?.client === 'either' ? connector : []));
+  const otherSinks = operators.some(
+    ({ connector, stored }) =>
+      !connector && [WRITER_STATE, COMMITTER_STATE].some((name) => stateNames(stored).has(name)),
+  );
+  const certain = sinks.some(({ transactions }) => transactions.length > 0);
+  const likely =
+    sinks.some(({ writers }) => writers) && (!otherSinks || sinks.some(({ framing }) => framing !== undefined));
+  if (certain || likely) return [...operators];
+  return operators.map((operator) =>
+    operator.connector?.client === 'either'
+      ? { ...operator, connector: undefined, backends: undefined, owned: [] }
+      : operator,
+  );
+}
+
+export function encodeConnector(connector: Connector): Encoded {
+  if (isSource(connector)) return encodeSource(connector);
+  if (connector.kind === 'consumer') return encodeConsumer(connector);
+  return connector.kind === 'producer' ? encodeProducer(connector) : encodeSink(connector);
+}
+
+/** Fails on the first operator whose state looks like the connectors' and could not be decoded. */
+export function requireDecoded(operators: readonly JobOperator[]): void {
+  const problem = operators.find((operator) => operator.problem)?.problem;
+  if (problem) throw problem;
+}
+
+/** How messages name an operator. */
+export function label({ id, uid }: { readonly id: string; readonly uid?: string }): string {
+  return uid ?? id;
+}

@@ -1,0 +1,203 @@
+// The neutral model: every connector's state decodes into it, and encodes from it.
+import type { Budget } from '../binary/reader.js';
+import { PscMigrateError } from '../errors.js';
+import type { NewState, OperatorState } from '../flink/operator-state.js';
+import type { SerializerSnapshot } from '../flink/serializer-snapshot.js';
+import type { Batch, SinkFraming } from '../flink/sink-state.js';
+import type { CoordinatorFraming } from '../flink/source-state.js';
+
+export type Client = 'kafka' | 'psc';
+export type Marker = 'earliest' | 'latest' | 'group' | 'not-set';
+export type Offset = bigint | Marker;
+
+export interface TopicPartition {
+  readonly topic: string;
+  readonly partition: number;
+  /** In PSC's state. */
+  readonly clusterUri?: string;
+  /** In a dynamic source's state. */
+  readonly clusterId?: string;
+}
+
+export interface Partition extends TopicPartition {
+  /** The next record to read. */
+  readonly next: Offset;
+  /** Where a bounded source ends. */
+  readonly stop?: Offset;
+  /** Absent while no reader holds the partition. */
+  readonly subtask?: number;
+}
+
+export interface Transaction {
+  /** Null in a producer that does not write exactly once. */
+  readonly transactionalId: string | null;
+  readonly producerId: bigint;
+  readonly epoch: number;
+  readonly onRestore: 'commit' | 'abort';
+  /** An index into the connector's `groups`. */
+  readonly group: number;
+  /** The legacy producer's clock, in milliseconds. */
+  readonly startedAt?: bigint;
+  readonly retries?: number;
+}
+
+export interface Consumer {
+  readonly kind: 'consumer';
+  readonly client: Client;
+  readonly partitions: readonly Partition[];
+  readonly serializer: SerializerSnapshot;
+  /** Kryo's id of the partition class. It follows from the job's classpath, so only a stored element tells it. */
+  readonly classId?: number;
+  /** Kafka's offsets, where the operator holds PSC's as well. PSC restores its own. */
+  readonly shadowed?: readonly Partition[];
+}
+
+export interface Hint {
+  readonly subtask: number;
+  readonly nextFreeId: bigint;
+  readonly parallelism: number;
+  readonly bytes: Buffer;
+}
+
+export interface HintState {
+  readonly generation: 1 | 2;
+  readonly serializer: SerializerSnapshot;
+  readonly hints: readonly Hint[];
+}
+
+export interface Producer {
+  readonly kind: 'producer';
+  readonly client: Client;
+  /** The class that the serializers are nested in. */
+  readonly owner: string;
+  readonly serializer: SerializerSnapshot;
+  readonly transactions: readonly Transaction[];
+  /** One for each stored element. The context is the subtask's pool of transactional ids. */
+  readonly groups: readonly { readonly subtask: number; readonly context?: readonly string[] }[];
+  readonly hintStates: readonly HintState[];
+}
+
+/** A partition that the enumerator has discovered. */
+export interface Discovered extends TopicPartition {
+  readonly assigned: boolean;
+  /** Enumerator versions 0 and 3 keep the split as it was first handed out. */
+  readonly initial?: Pick<Partition, 'next' | 'stop'>;
+}
+
+export interface StreamCluster {
+  readonly id: string;
+  readonly topics: readonly string[];
+  /** Kafka's. */
+  readonly bootstrapServers?: string;
+  readonly initializers?: readonly (Buffer | undefined)[];
+  /** PSC's. */
+  readonly properties?: ReadonlyMap<string, string>;
+}
+
+export interface Stream {
+  readonly id: string;
+  readonly clusters: readonly StreamCluster[];
+}
+
+/** The serializer versions of a source's state. */
+export interface Dialect {
+  readonly enumerator: number;
+  readonly split: number;
+  /** Of a dynamic source's outer enumerator. */
+  readonly dynamic?: number;
+}
+
+export interface Source {
+  readonly kind: 'source' | 'dynamic-source';
+  readonly client: Client;
+  readonly partitions: readonly Partition[];
+  readonly discovered: readonly Discovered[];
+  /** One for each cluster of a dynamic source, else one. */
+  readonly enumerators: readonly { readonly clusterId?: string; readonly discoveryFinished: boolean }[];
+  readonly streams: readonly Stream[];
+  readonly dialect: Dialect;
+  readonly framing: CoordinatorFraming;
+}
+
+export interface Sink {
+  readonly kind: 'sink-writer' | 'sink-committer';
+  readonly client: 'either';
+  /** Absent where the operator has no writer state. `rest` is what connector 4.0 added. */
+  readonly writers?: readonly {
+    readonly subtask: number;
+    readonly version: number;
+    readonly prefix: string;
+    readonly rest: Buffer;
+  }[];
+  /** Absent where the operator has no committer state. */
+  readonly framing?: SinkFraming;
+  readonly transactions: readonly Transaction[];
+  readonly groups: readonly (Batch & { readonly subtask: number })[];
+}
+
+export type Reader = Consumer | Source;
+export type Writer = Producer | Sink;
+export type Connector = Reader | Writer;
+
+export function isReader(connector: Connector | undefined): connector is Reader {
+  return connector !== undefined && 'partitions' in connector;
+}
+
+export function isWriter(connector: Connector | undefined): connector is Writer {
+  return connector !== undefined && 'transactions' in connector;
+}
+
+export function isSource(connector: Connector | undefined): connector is Source {
+  return connector !== undefined && 'discovered' in connector;
+}
+
+/** PSC 4 gives a transaction a producer id only with its first record. */
+export function neverBegun({ transactionalId, producerId }: Transaction): boolean {
+  return transactionalId === null || producerId < 0n;
+}
+
+/** `orders:0`, behind the cluster id or URI where the state has one. */
+export function partitionName({ clusterId, clusterUri, topic, partition }: TopicPartition): string {
+  return `${clusterId === undefined ? '' : `${clusterId}/`}${clusterUri ?? ''}${topic}:${partition}`;
+}
+
+/** Changes or drops partitions in readers and enumerator alike. */
+export function mapPartitions<R extends Reader>(
+  reader: R,
+  change: <P extends TopicPartition>(partition: P) => P | undefined,
+): R {
+  const each = <P extends TopicPartition>(items: readonly P[]): P[] =>
+    items.map(change).filter((item) => item !== undefined);
+  return {
+    ...reader,
+    partitions: each(reader.partitions),
+    ...(isSource(reader) && { discovered: each(reader.discovered) }),
+  };
+}
+
+/** What a decoder is given of an operator. */
+export interface Stored {
+  /** By subtask index. */
+  readonly backends: ReadonlyMap<number, OperatorState>;
+  readonly coordinator: Buffer | undefined;
+  readonly budget: Budget;
+}
+
+export interface Decoded {
+  readonly connector: Connector;
+  /** The states that `connector` stands for. Encoding replaces them. */
+  readonly owned: readonly string[];
+}
+
+export interface Encoded {
+  states(subtask: number): NewState[];
+  readonly coordinator?: Buffer;
+}
+
+export function unsafeState(
+  message: string,
+  state?: string,
+  remedy = 'Leave this operator as it is by naming the others with --only, or drop it with edit.',
+): PscMigrateError {
+  return new PscMigrateError('UNSAFE_STATE', message, remedy, state === undefined ? {} : { state });
+}

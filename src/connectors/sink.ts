@@ -1,0 +1,113 @@
+// KafkaSink and PscSink, which write the same bytes: KafkaWriterStateSerializer and KafkaCommittableSerializer.
+import { attempt, type ByteReader } from '../binary/reader.js';
+import type { ByteWriter } from '../binary/writer.js';
+import { groupBy } from '../collections.js';
+import type { NewState } from '../flink/operator-state.js';
+import { rawElement, rawListMeta, readRawList } from '../flink/raw-list.js';
+import { COMMITTER_STATE, collectorElement, readCollector, WRITER_STATE } from '../flink/sink-state.js';
+import { type Decoded, type Encoded, type Sink, type Stored, type Transaction, unsafeState } from './model.js';
+
+const COMMITTABLE_VERSION = 1;
+type Committable = Pick<Transaction, 'transactionalId' | 'producerId' | 'epoch'>;
+
+function readCommittable(reader: ByteReader, version: number): Committable {
+  const [epoch, producerId, transactionalId] = [reader.short(), reader.long(), reader.utf()];
+  if (version !== COMMITTABLE_VERSION || epoch < -1 || producerId < -1n || transactionalId === '')
+    throw reader.fail("Found no committable of Kafka's.");
+  return { transactionalId, producerId, epoch };
+}
+
+function writeCommittable(writer: ByteWriter, { transactionalId, producerId, epoch }: Committable): void {
+  writer
+    .short(epoch)
+    .long(producerId)
+    .utf(transactionalId ?? '');
+}
+
+function readWriterState(reader: ByteReader, version: number, subtask: number): NonNullable<Sink['writers']>[number] {
+  const prefix = reader.utf();
+  if (prefix === '' || (version !== 1 && version !== 2)) throw reader.fail("Found no writer state of Kafka's.");
+  const start = reader.position;
+  if (version === 2) {
+    reader.bytes(12); // The owned subtask, the number of them, and the kind of ownership.
+    reader.list('precommitted ids', () => [reader.utf(), reader.long()]);
+  }
+  return { subtask, version, prefix, rest: reader.buffer.subarray(start, reader.position) };
+}
+
+export function decodeSink({ backends, budget }: Stored): Decoded | undefined {
+  const writers = attempt(() =>
+    [...backends].flatMap(([subtask, backend]) =>
+      readRawList(backend, WRITER_STATE, budget, (reader, version) => readWriterState(reader, version, subtask)),
+    ),
+  );
+  let evident = false;
+  const committable = (reader: ByteReader, version: number): Committable => {
+    const value = reader.whole(() => readCommittable(reader, version));
+    evident = true;
+    return value;
+  };
+  const collectors = attempt(() =>
+    [...backends].flatMap(([subtask, backend]) =>
+      readRawList(backend, COMMITTER_STATE, budget, (reader, version) => ({
+        subtask,
+        ...readCollector(reader, version, committable),
+      })),
+    ),
+  );
+  if (!writers || !collectors) {
+    if (evident)
+      throw unsafeState(
+        "Some committables are Kafka's, but the rest of the sink's state is damaged or of an unknown version.",
+        COMMITTER_STATE,
+      );
+    return undefined;
+  }
+  if (writers.length + collectors.length === 0) return undefined;
+  const batches = collectors.flatMap(({ subtask, batches: own }) => own.map((batch) => ({ ...batch, subtask })));
+  const transactions = batches.flatMap(({ requests }, group) =>
+    requests.map(({ committable: value, retries }): Transaction => ({ ...value, onRestore: 'commit', group, retries })),
+  );
+  const connector: Sink = {
+    kind: writers.length > 0 && transactions.length === 0 ? 'sink-writer' : 'sink-committer',
+    client: 'either',
+    writers: writers.length > 0 ? writers : undefined,
+    framing: (collectors.find(({ batches: own }) => own.length > 0) ?? collectors[0])?.framing,
+    transactions,
+    groups: batches.map(({ requests: _, ...batch }) => batch),
+  };
+  return {
+    connector,
+    owned: [...(writers.length > 0 ? [WRITER_STATE] : []), ...(collectors.length > 0 ? [COMMITTER_STATE] : [])],
+  };
+}
+
+export function encodeSink({ writers, framing, transactions, groups }: Sink): Encoded {
+  const byGroup = groupBy(transactions, ({ group }) => group);
+  const filled = groups.map((batch, group) => ({
+    ...batch,
+    requests: (byGroup.get(group) ?? []).map((committable) => ({ committable, retries: committable.retries ?? 0 })),
+  }));
+  const batches = groupBy(filled, ({ subtask }) => subtask);
+  const prefixes = groupBy(writers ?? [], ({ subtask }) => subtask);
+  const [writerMeta, committerMeta] = [rawListMeta(WRITER_STATE), rawListMeta(COMMITTER_STATE)];
+  return {
+    states(subtask): NewState[] {
+      const states: NewState[] = [];
+      const own = prefixes.get(subtask) ?? [];
+      if (writers)
+        states.push({
+          meta: writerMeta,
+          elements: own.map(({ version, prefix, rest }) =>
+            rawElement(version, (writer) => writer.utf(prefix).bytes(rest)),
+          ),
+        });
+      if (framing !== undefined)
+        states.push({
+          meta: committerMeta,
+          elements: [collectorElement(framing, batches.get(subtask) ?? [], COMMITTABLE_VERSION, writeCommittable)],
+        });
+      return states;
+    },
+  };
+}
