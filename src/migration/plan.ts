@@ -1,0 +1,84 @@
+// What a user asks for. A plan file holds the same fields, and plan-schema.ts checks it.
+
+/** Picks partitions or operators. Every field that is given must match, and the first rule that matches applies. */
+export interface ClusterRule {
+  /** A uid or an operator id. */
+  readonly operator?: string;
+  readonly topic?: string;
+  /** A regular expression for the whole topic name. */
+  readonly pattern?: string;
+  /** A dynamic source's name for the cluster. */
+  readonly clusterId?: string;
+  /** PSC's cluster URI. */
+  readonly uri?: string;
+  /** The cluster's brokers, for checks and for a dynamic source's state. */
+  readonly bootstrapServers?: string;
+  /** The client properties file for these brokers. */
+  readonly commandConfig?: string;
+  /** Client properties to add to the state of PSC's dynamic source. */
+  readonly properties?: Readonly<Record<string, string>>;
+}
+
+/** For shaded or forked builds. Keys are Kafka's names and values PSC's, whichever way the state goes. */
+export interface ClassNames {
+  readonly packages?: Readonly<Record<string, string>>;
+  readonly classes?: Readonly<Record<string, string>>;
+}
+
+/** Narrows an edit to one source, or to one cluster of a dynamic source. */
+export interface Scope {
+  readonly operator?: string;
+  readonly clusterId?: string;
+}
+
+/** A topic is its name or its URI. An offset is the next record to read, `earliest`, `latest`, `group` or a date. */
+export type PartitionEdit = Scope &
+  (
+    | { readonly op: 'drop-topic'; readonly topic: string }
+    | { readonly op: 'rename-topic' | 'move-topic'; readonly topic: string; readonly to: string }
+    | { readonly op: 'add-partition'; readonly topic: string; readonly partition: number; readonly offset?: string }
+    | {
+        readonly op: 'set-offset';
+        readonly topic?: string;
+        readonly partition?: number;
+        readonly offset: string;
+        /** The consumer group of the offset `group`. */
+        readonly group?: string;
+        /** Where to start if the broker has no such offset. Without it that is an error. */
+        readonly fallback?: 'earliest' | 'latest';
+      }
+    | { readonly op: 'shift-offset'; readonly topic?: string; readonly partition?: number; readonly by: string }
+  );
+
+export type OperatorEdit =
+  | { readonly op: 'rename-uid' | 'map-id'; readonly from: string; readonly to: string }
+  | { readonly op: 'drop-operator'; readonly operator: string }
+  | { readonly op: 'drop-state'; readonly operator: string; readonly state: string }
+  | { readonly op: 'drop-transaction'; readonly transactionalId: string; readonly operator?: string };
+
+export type Edit = PartitionEdit | OperatorEdit;
+
+export const CONNECTOR_RELEASES = ['3.0', '3.1', '3.2', '3.3', '3.4', '4.0', '5.0'] as const;
+export type ConnectorRelease = (typeof CONNECTOR_RELEASES)[number];
+
+export interface Plan {
+  /** For every topic that no rule in `clusters` matches. */
+  readonly clusterUri?: string;
+  readonly clusters?: readonly ClusterRule[];
+  /** The target of `migrate`. The default is 4. */
+  readonly psc?: 2 | 3 | 4;
+  /** The Kafka connector release that `rollback` and `upgrade` write for. The default follows from the snapshot. */
+  readonly connector?: ConnectorRelease;
+  /** Makes `migrate` turn legacy consumers and producers into sources and sinks. */
+  readonly upgrade?: boolean;
+  readonly uids?: readonly string[];
+  /** Converts only these operators, named by uid or id. */
+  readonly only?: readonly string[];
+  /** The uids of the job that will restore the output, to find state that it would not claim. */
+  readonly newUids?: readonly string[];
+  readonly names?: ClassNames;
+  /** Applied in order, after any conversion. */
+  readonly edits?: readonly Edit[];
+  /** Lets edits leave a legacy consumer without offsets, so that it reads every partition from the start. */
+  readonly allowEmptyOffsets?: boolean;
+}
