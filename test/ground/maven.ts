@@ -1,0 +1,69 @@
+import { execFile } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+
+const CACHE = fileURLToPath(new URL('../../.cache/ground', import.meta.url));
+
+/** The jars of `group:artifact:version` coordinates and their dependencies. Of two versions, the one listed wins. */
+export async function classpath(coordinates: string[]): Promise<string> {
+  const resolve = () =>
+    cached('classpath', coordinates, async (folder) => {
+      writeFileSync(join(folder, 'pom.xml'), pom(coordinates));
+      const goal = 'org.apache.maven.plugins:maven-dependency-plugin:3.6.1:build-classpath';
+      await run('mvn', ['-B', '-q', goal, '-Dmdep.outputFile=classpath'], folder);
+    });
+  const folder = await resolve();
+  const jars = readFileSync(join(folder, 'classpath'), 'utf8');
+  if (jars.split(delimiter).every(existsSync)) return jars;
+  // Maven's own cache was cleared since.
+  rmSync(folder, { recursive: true, force: true });
+  return readFileSync(join(await resolve(), 'classpath'), 'utf8');
+}
+
+/** The folder with the classes of these Java files. */
+export function compile(sourceFiles: string[], jars: string): Promise<string> {
+  const sources = sourceFiles.map((file) => readFileSync(file, 'utf8'));
+  return cached('classes', [jars, ...sources], (folder) =>
+    run('javac', ['-J-XX:TieredStopAtLevel=1', '-proc:none', '-nowarn', '-cp', jars, '-d', folder, ...sourceFiles]),
+  );
+}
+
+/** A folder that `fill` filled once for these inputs. It appears whole, so concurrent runs can share it. */
+async function cached(kind: string, inputs: string[], fill: (folder: string) => Promise<void>) {
+  const folder = join(CACHE, `${kind}-${createHash('sha256').update(inputs.join('\0')).digest('hex').slice(0, 16)}`);
+  if (existsSync(folder)) return folder;
+  mkdirSync(CACHE, { recursive: true });
+  const draft = mkdtempSync(`${folder}-`);
+  try {
+    await fill(draft);
+    renameSync(draft, folder);
+  } catch (error) {
+    rmSync(draft, { recursive: true, force: true });
+    if (!existsSync(folder)) throw error;
+  }
+  return folder;
+}
+
+async function run(command: string, args: string[], cwd?: string) {
+  try {
+    await promisify(execFile)(command, args, { cwd, maxBuffer: 1 << 26 });
+  } catch (error) {
+    if (error.code === 'ENOENT') throw new Error(`The proving ground needs ${command}: install JDK 17 and Maven.`);
+    throw new Error(`${command} failed:\n${error.stdout}${error.stderr}`);
+  }
+}
+
+function pom(coordinates: string[]) {
+  const dependencies = coordinates.map((coordinate) => {
+    const [group, artifact, version] = coordinate.split(':');
+    return `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version></dependency>`;
+  });
+  return `<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>ground</groupId><artifactId>classpath</artifactId><version>0</version>
+  <dependencies>${dependencies.join('\n')}</dependencies>
+</project>`;
+}
