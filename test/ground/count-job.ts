@@ -1,0 +1,86 @@
+import { delimiter } from 'node:path';
+import { type FlinkOptions, type Settings, startFlink } from './flink.js';
+import { BASE_JARS } from './jvm.js';
+import { classpath } from './maven.js';
+
+export const CLUSTER_URI = 'plaintext:/rn:kafka:prod:aws_us-east-1::main:';
+
+/** Flink releases, each with the Kafka connector made for it. */
+const CONNECTORS = { '1.15.4': '1.15.4', '1.18.1': '3.2.0-1.18', '1.20.3': '3.4.0-1.20', '2.2.0': '5.0.0-2.2' };
+
+/** PSC is not on Maven Central, so its jars come from the environment. */
+export const PSC_JARS = { psc: process.env.PSC_CLASSPATH, psc3: process.env.PSC3_CLASSPATH };
+
+export interface JobOptions extends FlinkOptions {
+  bootstrapServers: string;
+  topics: string[];
+  /** The topic written. It also names the consumer group and is part of every transactional id. */
+  output: string;
+  /** `psc` is PSC 4. */
+  client?: 'kafka' | 'psc' | 'psc3';
+  api?: 'legacy' | 'modern' | 'dynamic';
+  /** By default 1.18.1, and 1.15.4 for PSC 3. */
+  flink?: keyof typeof CONNECTORS;
+  transactionTimeoutMs?: number;
+  uids?: { source?: string; count?: string; sink?: string };
+}
+
+export type Job = Awaited<ReturnType<typeof startJob>>;
+
+/** Starts `CountJob.java`: source, keyed count, exactly-once sink. */
+export async function startJob(options: JobOptions) {
+  const { client = 'kafka', api = 'legacy', topics, output } = options;
+  const family = client === 'kafka' ? 'Kafka' : 'Psc';
+  const classes = { legacy: ['Legacy'], modern: ['Modern'], dynamic: ['Dynamic', 'Modern'] }[api];
+  const sources = ['CountJob', 'Connector', ...classes.map((name) => `connectors/${family}${name}`)];
+  const job = await startFlink(sources, await jars(options), options, {
+    connector: family + classes[0],
+    topics,
+    output,
+    uids: { source: 'source', count: 'count', sink: 'sink', ...options.uids },
+    ...clientSettings(options),
+  });
+  return {
+    ...job,
+    /** Waits until this run of the job has counted each of these records. */
+    counted: (values: string[]) => job.waitFor('records to be counted', () => job.call('counted', { values })),
+    /** Slows the count down, so that records queue in the channels before it. */
+    throttle: (delayMs: number): Promise<void> => job.call('throttle', { delayMs }),
+  };
+}
+
+async function jars({ client = 'kafka', flink = client === 'psc3' ? '1.15.4' : '1.18.1' }: JobOptions) {
+  const modules = ['clients', 'streaming-java', 'connector-base', 'statebackend-rocksdb'];
+  const flinkJars = await classpath([
+    ...BASE_JARS,
+    ...modules.map((module) => `org.apache.flink:flink-${module}:${flink}`),
+    `org.apache.flink:flink-connector-kafka:${CONNECTORS[flink]}`,
+  ]);
+  if (client === 'kafka') return flinkJars;
+  if (!PSC_JARS[client]) throw new Error(`Set ${client.toUpperCase()}_CLASSPATH to run this job.`);
+  return [flinkJars, PSC_JARS[client]].join(delimiter);
+}
+
+function clientSettings({ client = 'kafka', bootstrapServers, output, transactionTimeoutMs = 900_000 }: JobOptions) {
+  const consumer = { 'group.id': output, 'fetch.max.wait.ms': 50 };
+  // A legacy producer starts by fencing dozens of ids, and backs off once for each.
+  const producer = { 'transaction.timeout.ms': transactionTimeoutMs, 'retry.backoff.ms': 10, acks: 'all' };
+  if (client === 'kafka') {
+    const common = { 'bootstrap.servers': bootstrapServers };
+    return { consumer: { ...common, ...consumer }, producer: { ...common, ...producer } };
+  }
+  const side = (name: string, own: Settings) => ({
+    'psc.cluster.uri': CLUSTER_URI,
+    'psc.discovery.topic.uri.prefixes': CLUSTER_URI,
+    'psc.discovery.connection.urls': bootstrapServers,
+    'psc.discovery.security.protocols': 'plaintext',
+    // PSC's defaults for these three ask the cloud's metadata service when the host looks like EC2.
+    'psc.environment.provider.class': 'com.pinterest.psc.environment.LocalEnvironmentProvider',
+    'psc.config.logging.enabled': false,
+    'psc.metrics.reporter.class': 'com.pinterest.psc.metrics.NullMetricsReporter',
+    'psc.metadata.client.id': output,
+    [`psc.${name}.client.id`]: output,
+    ...Object.fromEntries(Object.entries(own).map(([key, value]) => [`psc.${name}.${key}`, value])),
+  });
+  return { consumer: side('consumer', consumer), producer: side('producer', producer) };
+}

@@ -1,0 +1,84 @@
+import { mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { startJvm, until } from './jvm.js';
+
+export type Settings = Record<string, string | number | boolean>;
+
+export interface FlinkOptions {
+  /** Takes the job's savepoints, checkpoints and temporary files. The caller removes it. */
+  folder: string;
+  parallelism?: number;
+  /** The snapshot to start from. */
+  restore?: string;
+  /** Lets Flink own, and later delete, the snapshot that it starts from. */
+  claim?: boolean;
+  /** Flink settings over the defaults; see the constants below. */
+  config?: Settings;
+}
+
+export const INCREMENTAL: Settings = { 'state.backend': 'rocksdb', 'state.backend.incremental': true };
+export const COMPRESSED: Settings = { 'execution.checkpointing.snapshot-compression': true };
+export const UNALIGNED: Settings = { 'execution.checkpointing.unaligned': true };
+export const STATE_IN_FILES: Settings = { 'state.storage.fs.memory-threshold': 0 };
+
+type Format = 'canonical' | 'native';
+
+/**
+ * Starts a subclass of `Flink.java` in a JVM of its own, and resolves once all subtasks run.
+ * The job takes no checkpoint by itself, so its transactions stay open until the caller ends them.
+ */
+export async function startFlink(sources: string[], jars: string, options: FlinkOptions, args: object) {
+  const temporary = mkdtempSync(join(options.folder, 'tmp-'));
+  const jvm = await startJvm([...sources, 'Flink'], jars, [`-Djava.io.tmpdir=${temporary}`]);
+  const snapshot = async (call: string, format?: Format) =>
+    fileURLToPath(await jvm.call(call, { folder: pathToFileURL(join(options.folder, 'savepoints')).href, format }));
+  /** Waits for `probe`, and fails with the job's own exception as soon as there is one. */
+  const waitFor = (what: string, probe: () => unknown) =>
+    until(what, async () => (await jvm.call('running')) && probe());
+
+  try {
+    await jvm.call('start', { ...args, config: settings(options) });
+    await waitFor('the job to run', () => true);
+  } catch (error) {
+    await jvm.kill();
+    throw error;
+  }
+
+  return {
+    call: jvm.call,
+    log: jvm.log,
+    waitFor,
+    /** Takes a savepoint and goes on. That commits nothing. */
+    savepoint: (format: Format = 'canonical') => snapshot('savepoint', format),
+    /** Takes a retained checkpoint and goes on. Its transactions are committed soon after. */
+    checkpoint: () => snapshot('checkpoint'),
+    /** Kills the job, which leaves its transactions open. */
+    halt: jvm.kill,
+    /** Stops with a savepoint, which commits everything. */
+    stop: (format: Format = 'canonical') => snapshot('stop', format).finally(jvm.kill),
+  };
+}
+
+function settings({ folder, parallelism = 2, restore, claim, config }: FlinkOptions): Settings {
+  return {
+    'parallelism.default': parallelism,
+    'restart-strategy': 'none',
+    'restart-strategy.type': 'none',
+    'rest.bind-port': 0,
+    'rest.address': '127.0.0.1',
+    'rest.bind-address': '127.0.0.1',
+    'jobmanager.bind-host': '127.0.0.1',
+    'taskmanager.bind-host': '127.0.0.1',
+    'taskmanager.host': '127.0.0.1',
+    'state.checkpoints.dir': pathToFileURL(join(folder, 'checkpoints')).href,
+    'execution.checkpointing.interval': '1h',
+    'execution.checkpointing.min-pause': '1h',
+    'execution.checkpointing.externalized-checkpoint-retention': 'RETAIN_ON_CANCELLATION',
+    ...(restore && {
+      'execution.savepoint.path': restore,
+      'execution.savepoint-restore-mode': claim ? 'CLAIM' : 'NO_CLAIM',
+    }),
+    ...config,
+  };
+}

@@ -1,0 +1,76 @@
+import { type Job, type JobOptions, startJob } from './count-job.js';
+import type { Kafka, KafkaRecord } from './kafka.js';
+
+const KEYS = 20;
+
+export type RunOptions = Partial<JobOptions>;
+export type Flow = Awaited<ReturnType<typeof startFlow>>;
+
+/**
+ * The topics of one job through all its runs, and a ledger of what went into them.
+ * `prefix` keeps flows on one broker apart, and `folder` takes the snapshots.
+ */
+export async function startFlow(kafka: Kafka, folder: string, prefix = '') {
+  const [orders, payments, output] = ['orders', 'payments', 'enriched'].map((name) => prefix + name);
+  /** Where `produce` writes, as topic to number of partitions. */
+  const inputs: Record<string, number> = { [orders]: 3, [payments]: 2 };
+  await kafka.createTopics({ ...inputs, [output]: 2 });
+  const produced: KafkaRecord[] = [];
+  const jobs: Job[] = [];
+
+  /** Writes new records, dealt over all partitions, and gives their values. */
+  async function produce(count: number, topics = inputs, keys = KEYS) {
+    const partitions = Object.entries(topics).flatMap(([topic, length]) =>
+      Array.from({ length }, (_, partition) => ({ topic, partition })),
+    );
+    // Uneven shares, so that offsets which end up on the wrong partition show.
+    const shares = partitions.flatMap((partition, index) => Array(index + 3).fill(partition));
+    const records = Array.from({ length: count }, (_, index) => {
+      const id = produced.length + index;
+      const key = `k${id % keys}`;
+      return { ...shares[index % shares.length], key, value: `${key}:${id}` };
+    });
+    produced.push(...records);
+    await kafka.produce(records);
+    return records.map((record) => record.value);
+  }
+
+  async function start(options: RunOptions = {}) {
+    const { bootstrapServers } = kafka;
+    const job = await startJob({ bootstrapServers, folder, topics: Object.keys(inputs), output, ...options });
+    jobs.push(job);
+    return job;
+  }
+
+  /** Starts the job and lets it count new records. They are the last of their partitions, so it has read all others. */
+  async function run(count: number, options: RunOptions & { keys?: number } = {}) {
+    const values = await produce(count, inputs, options.keys);
+    const job = await start(options);
+    await job.counted(values);
+    return job;
+  }
+
+  /** Runs the job, takes a savepoint and kills it. Only a restore of that savepoint can commit what it wrote. */
+  async function runAndHalt(count: number, options: Parameters<typeof run>[1] = {}) {
+    const job = await run(count, options);
+    return job.savepoint().finally(job.halt);
+  }
+
+  /** What a `read_committed` consumer sees of the output, against the records that should be there. */
+  async function tally(expected = produced.map((record) => record.value)) {
+    const rows = (await kafka.read(output)).map((record) => record.value.split(':'));
+    const values = new Set(rows.map(([key, id]) => `${key}:${id}`));
+    const counts = new Map<string, number[]>();
+    for (const [key, , count] of rows) counts.set(key, [...(counts.get(key) ?? []), Number(count)]);
+    return {
+      committed: rows.length,
+      lost: expected.filter((value) => !values.has(value)).length,
+      repeated: rows.length - values.size,
+      /** Keys whose counts are not 1, 2, 3 and so on, as happens when keyed state is lost. */
+      miscounted: [...counts.values()].filter((all) => all.sort((a, b) => a - b).some((n, at) => n !== at + 1)).length,
+    };
+  }
+
+  const close = () => Promise.all(jobs.map((job) => job.halt()));
+  return { orders, payments, output, inputs, produced, produce, start, run, runAndHalt, tally, close };
+}

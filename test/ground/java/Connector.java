@@ -1,0 +1,35 @@
+package ground;
+
+import java.util.List;
+import java.util.Properties;
+import org.apache.flink.streaming.api.datastream.DataStream;
+import org.apache.flink.streaming.api.datastream.DataStreamSink;
+import org.apache.flink.streaming.api.datastream.DataStreamSource;
+import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
+import org.json.JSONObject;
+
+/** One client and API. Each has its own file, since no Flink release has them all. */
+abstract class Connector {
+  static final String CLUSTER_ID = "main";
+
+  List<String> topics;
+  String output;
+  final Properties consumer = new Properties();
+  final Properties producer = new Properties();
+
+  void configure(JSONObject args) {
+    topics = args.getJSONArray("topics").toList().stream().map(String::valueOf).toList();
+    output = args.getString("output");
+    consumer.putAll(Flink.strings(args.getJSONObject("consumer")));
+    producer.putAll(Flink.strings(args.getJSONObject("producer")));
+  }
+
+  /** PSC's name for a topic. */
+  String uri(String topic) {
+    return consumer.getProperty("psc.cluster.uri") + topic;
+  }
+
+  abstract DataStreamSource<String> source(StreamExecutionEnvironment env) throws Exception;
+
+  abstract DataStreamSink<String> sink(DataStream<String> records) throws Exception;
+}

@@ -1,0 +1,78 @@
+package ground;
+
+import java.util.HashMap;
+import java.util.Map;
+import org.apache.flink.api.common.JobID;
+import org.apache.flink.configuration.Configuration;
+import org.apache.flink.core.execution.SavepointFormatType;
+import org.apache.flink.runtime.execution.ExecutionState;
+import org.apache.flink.runtime.executiongraph.AccessExecutionGraph;
+import org.apache.flink.runtime.executiongraph.AccessExecutionVertex;
+import org.apache.flink.runtime.jobgraph.JobGraph;
+import org.apache.flink.runtime.jobgraph.SavepointRestoreSettings;
+import org.apache.flink.runtime.minicluster.MiniCluster;
+import org.apache.flink.runtime.minicluster.MiniClusterConfiguration;
+import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
+import org.json.JSONObject;
+
+/** Runs one job on a Flink cluster inside this JVM. It uses only what Flink 1.15 to 2.2 share. */
+public abstract class Flink {
+  private MiniCluster cluster;
+  private JobID job;
+
+  abstract void define(StreamExecutionEnvironment env, Configuration config, JSONObject args) throws Exception;
+
+  public void start(JSONObject args) throws Exception {
+    Configuration config = Configuration.fromMap(strings(args.getJSONObject("config")));
+    StreamExecutionEnvironment env = new StreamExecutionEnvironment(config);
+    define(env, config, args);
+    JobGraph graph = env.getStreamGraph().getJobGraph();
+    graph.setSavepointRestoreSettings(SavepointRestoreSettings.fromConfiguration(config));
+    cluster =
+        new MiniCluster(
+            new MiniClusterConfiguration.Builder()
+                .setConfiguration(config)
+                .setNumSlotsPerTaskManager(env.getParallelism())
+                .build());
+    cluster.start();
+    job = cluster.submitJob(graph).get().getJobID();
+  }
+
+  /** Whether every subtask has restored its state. Throws what failed the job, if anything did. */
+  public boolean running(JSONObject args) throws Exception {
+    AccessExecutionGraph graph = cluster.getExecutionGraph(job).get();
+    if (graph.getFailureInfo() != null) {
+      throw new IllegalStateException(graph.getFailureInfo().getExceptionAsString());
+    }
+    boolean any = false;
+    for (AccessExecutionVertex subtask : graph.getAllExecutionVertices()) {
+      if (subtask.getExecutionState() != ExecutionState.RUNNING) {
+        return false;
+      }
+      any = true;
+    }
+    return any;
+  }
+
+  public String savepoint(JSONObject args) throws Exception {
+    return cluster.triggerSavepoint(job, args.getString("folder"), false, format(args)).get();
+  }
+
+  public String stop(JSONObject args) throws Exception {
+    return cluster.stopWithSavepoint(job, args.getString("folder"), false, format(args)).get();
+  }
+
+  public String checkpoint(JSONObject args) throws Exception {
+    return cluster.triggerCheckpoint(job).get();
+  }
+
+  private static SavepointFormatType format(JSONObject args) {
+    return SavepointFormatType.valueOf(args.getString("format").toUpperCase());
+  }
+
+  static Map<String, String> strings(JSONObject object) {
+    Map<String, String> strings = new HashMap<>();
+    object.toMap().forEach((key, value) -> strings.put(key, String.valueOf(value)));
+    return strings;
+  }
+}

@@ -1,0 +1,30 @@
+package ground;
+
+import java.util.ArrayList;
+import org.apache.flink.api.common.serialization.SimpleStringSchema;
+import org.apache.flink.streaming.api.datastream.DataStream;
+import org.apache.flink.streaming.api.datastream.DataStreamSink;
+import org.apache.flink.streaming.api.datastream.DataStreamSource;
+import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
+import org.apache.flink.streaming.connectors.kafka.FlinkKafkaConsumer;
+import org.apache.flink.streaming.connectors.kafka.FlinkKafkaProducer;
+
+final class KafkaLegacy extends Connector {
+  @Override
+  DataStreamSource<String> source(StreamExecutionEnvironment env) {
+    return env.addSource(
+        new FlinkKafkaConsumer<>(new ArrayList<>(topics), new SimpleStringSchema(), consumer).setStartFromEarliest());
+  }
+
+  @Override
+  DataStreamSink<String> sink(DataStream<String> records) {
+    return records.addSink(
+        new FlinkKafkaProducer<>(
+            output,
+            new SimpleStringSchema(),
+            producer,
+            null,
+            FlinkKafkaProducer.Semantic.EXACTLY_ONCE,
+            FlinkKafkaProducer.DEFAULT_KAFKA_PRODUCERS_POOL_SIZE));
+  }
+}
