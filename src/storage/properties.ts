@@ -1,5 +1,5 @@
 // java.util.Properties#load and #store.
-import { PscMigrateError } from '../errors.js';
+import { PscMigrateError, type Where } from '../errors.js';
 import type { StorageOptions } from './store.js';
 import { decodeText, readUserFile } from './text.js';
 
@@ -18,7 +18,7 @@ export interface Remark {
 }
 
 const INDENT = /^[ \t\f]+/;
-const KEY_AND_VALUE = /^((?:\\.|[^\\=: \t\f])*)[ \t\f]*[=:]?[ \t\f]*(.*)$/s;
+const KEY_AND_VALUE = /^([^\\=: \t\f]*(?:\\.[^\\=: \t\f]*)*)[ \t\f]*[=:]?[ \t\f]*(.*)$/s;
 const UNESCAPED: Readonly<Record<string, string>> = { t: '\t', n: '\n', r: '\r', f: '\f' };
 const ESCAPED = new Map(Object.entries(UNESCAPED).map(([letter, character]) => [character, `\\${letter}`]));
 
@@ -41,20 +41,23 @@ export function parsePropertyLines(text: string, file?: string): (Property | Rem
   const entries: (Property | Remark)[] = [];
   let logical = '';
   let line = 0;
-  lines.forEach((natural, index) => {
+  for (const [index, natural] of lines.entries()) {
     const content = natural.replace(INDENT, '');
     if (logical === '') {
       line = index + 1;
-      if (/^([#!]|$)/.test(content)) return void entries.push({ kind: 'remark', text: natural });
+      if (/^([#!]|$)/.test(content)) {
+        entries.push({ kind: 'remark', text: natural });
+        continue;
+      }
     }
     const continues = endsInEscape(content);
     logical += continues ? content.slice(0, -1) : content;
-    if (continues && index < lines.length - 1) return;
+    if (continues && index < lines.length - 1) continue;
     const [, key = '', value = ''] = KEY_AND_VALUE.exec(logical) ?? [];
     const where = { file, line, field: key };
     entries.push({ kind: 'property', key: decode(key, where), value: decode(value, where), line });
     logical = '';
-  });
+  }
   return entries;
 }
 
@@ -64,7 +67,7 @@ function endsInEscape(text: string): boolean {
   return (text.length - start) % 2 === 1;
 }
 
-function decode(text: string, where: PscMigrateError['where']): string {
+function decode(text: string, where: Where): string {
   return text.replace(/\\(u[0-9a-fA-F]{4}|.)/gs, (_, sequence: string) => {
     if (sequence.length > 1) return String.fromCharCode(Number.parseInt(sequence.slice(1), 16));
     if (sequence !== 'u') return UNESCAPED[sequence] ?? sequence;

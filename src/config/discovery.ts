@@ -1,0 +1,115 @@
+// How PSC finds brokers: FallbackServiceDiscoveryProvider reads a file, and the Mock providers read properties.
+import { writeFile } from 'node:fs/promises';
+import path from 'node:path';
+import { hasCode, PscMigrateError } from '../errors.js';
+import { parseJson } from '../storage/json.js';
+import { parseUri } from '../storage/location.js';
+import { readText } from '../storage/text.js';
+import type { ConfigOptions, ServiceDiscovery } from './model.js';
+import type { Rewrite, Setting } from './rewrite.js';
+
+const FILE = 'psc.discovery.fallback.file';
+const PREFIXES = 'psc.discovery.topic.uri.prefixes';
+const URLS = 'psc.discovery.connection.urls';
+const PROTOCOLS = 'psc.discovery.security.protocols';
+const ONE_URL = 'psc.discovery.connection.url';
+const ONE_PROTOCOL = 'psc.discovery.security.protocol';
+
+export const DISCOVERY_KEYS = [FILE, PREFIXES, URLS, PROTOCOLS, ONE_URL, ONE_PROTOCOL];
+
+export function securityProtocol(clusterUri: string): string {
+  return clusterUri.startsWith('secure:') ? 'SSL' : 'PLAINTEXT';
+}
+
+export function discoveryOf(clusterUri: string, brokers: readonly string[]): ServiceDiscovery {
+  return { [clusterUri]: { connect: brokers.join(','), securityProtocol: securityProtocol(clusterUri) } };
+}
+
+export function splitList(text = ''): string[] {
+  return text.split(/[\s,]+/).filter((item) => item !== '');
+}
+
+/** The properties that lead PSC to the brokers. PSC wants three lists of one length, with an entry for each broker. */
+export function discoverySettings(clusterUri: string, brokers: readonly string[], file?: string): Setting[] {
+  if (file !== undefined) return [[FILE, path.resolve(file)]];
+  return [
+    [PREFIXES, brokers.map(() => clusterUri).join(',')],
+    [URLS, brokers.join(',')],
+    [PROTOCOLS, brokers.map(() => securityProtocol(clusterUri)).join(',')],
+  ];
+}
+
+/** A file that already says the same is left as it is, so that a job's consumer and producer can share one. */
+export async function writeDiscoveryFile(file: string, clusterUri: string, brokers: readonly string[]): Promise<void> {
+  if (parseUri(file)) {
+    throw new PscMigrateError('USAGE', 'PSC reads a discovery file from a local path only.', 'Name a path.', { file });
+  }
+  try {
+    await writeFile(file, `${JSON.stringify(discoveryOf(clusterUri, brokers), null, 2)}\n`, { flag: 'wx' });
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code !== 'EEXIST') {
+      const remedy = 'Name a file in a folder that exists and that you may write to.';
+      throw new PscMigrateError('STORAGE', `The discovery file cannot be written: ${message}`, remedy, { file }, error);
+    }
+    const known = await readDiscoveryFile(file, {}).catch(() => undefined);
+    if (known?.get(clusterUri)?.toSorted().join() === brokers.toSorted().join()) return;
+    throw new PscMigrateError(
+      'OUTPUT_EXISTS',
+      `The file exists, and does not list these brokers for ${clusterUri}`,
+      'Name a new file, or add the entry that --json shows under "discovery".',
+      { file },
+    );
+  }
+}
+
+async function readDiscoveryFile(file: string, options: ConfigOptions): Promise<Map<string, string[]>> {
+  const json = parseJson(await readText(file, options), file, 'INVALID_FILE');
+  const invalid = (message: string, field?: string): PscMigrateError =>
+    new PscMigrateError('INVALID_FILE', message, 'Write {"<cluster URI>": {"connect": "<host>:<port>"}}.', {
+      file,
+      field,
+    });
+  if (typeof json !== 'object' || json === null || Array.isArray(json)) throw invalid('This is no discovery file.');
+  return new Map(
+    Object.entries(json).map(([uri, entry]: [string, { connect?: unknown } | null]) => {
+      if (typeof entry?.connect !== 'string') throw invalid('The entry has no "connect" text.', uri);
+      return [uri, splitList(entry.connect)];
+    }),
+  );
+}
+
+/** The brokers of each cluster that PSC's properties lead to. Where providers disagree, PSC's own priorities decide. */
+export async function discover(
+  rewrite: Rewrite,
+  clusterUri: string | undefined,
+  options: ConfigOptions,
+): Promise<Map<string | undefined, string[]>> {
+  const listed = listedClusters(rewrite);
+  if (options.discoveryFile !== undefined) return readDiscoveryFile(options.discoveryFile, options);
+  if (clusterUri === undefined ? listed.size > 0 : listed.has(clusterUri)) return listed;
+  if (rewrite.value(ONE_URL) && rewrite.value(ONE_PROTOCOL)) {
+    return new Map([[clusterUri, splitList(rewrite.value(ONE_URL))]]);
+  }
+  const file = rewrite.value(FILE);
+  if (file === undefined) return listed;
+  // The path is one on the job's hosts, so it need not exist here.
+  return readDiscoveryFile(file, options).catch((error: unknown) => {
+    if (hasCode(error, 'NOT_FOUND')) return listed;
+    throw error;
+  });
+}
+
+function listedClusters(rewrite: Rewrite): Map<string, string[]> {
+  const [prefixes, urls] = [splitList(rewrite.value(PREFIXES)), splitList(rewrite.value(URLS))];
+  const uneven = [URLS, PROTOCOLS].find((key) => splitList(rewrite.value(key)).length !== prefixes.length);
+  if (uneven) {
+    throw new PscMigrateError(
+      'INVALID_FILE',
+      `${PREFIXES} and ${uneven} differ in length, so PSC ignores them.`,
+      'Give each of the three lists one entry for every broker.',
+      rewrite.where(uneven),
+    );
+  }
+  return new Map(prefixes.map((prefix) => [prefix, urls.filter((_, index) => prefixes[index] === prefix)]));
+}

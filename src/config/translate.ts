@@ -1,0 +1,20 @@
+import { PscMigrateError } from '../errors.js';
+import { readPropertiesText } from '../storage/properties.js';
+import type { ConfigOptions, TranslatedConfig } from './model.js';
+import { Rewrite } from './rewrite.js';
+import { toKafka } from './to-kafka.js';
+import { toPsc } from './to-psc.js';
+
+export async function translate(file: string, options: ConfigOptions): Promise<TranslatedConfig> {
+  if (options.side !== undefined && !['consumer', 'producer'].includes(options.side)) {
+    throw new PscMigrateError(
+      'USAGE',
+      `There is no side "${options.side}".`,
+      'Pass --side consumer or --side producer.',
+    );
+  }
+  const rewrite = new Rewrite(await readPropertiesText(file, options), file);
+  const client = await (options.reverse ? toKafka : toPsc)(rewrite, options);
+  const { text, written, findings } = rewrite;
+  return { to: options.reverse ? 'kafka' : 'psc', ...client, text, properties: Object.fromEntries(written), findings };
+}
