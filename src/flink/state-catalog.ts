@@ -17,6 +17,8 @@ export interface CatalogState {
   readonly scope: 'operator' | 'keyed';
   /** Every serializer snapshot that could be read, nested ones too. Keyed state includes its key's. */
   readonly snapshots: readonly SerializerSnapshot[];
+  /** Those of `snapshots` that are the key's. */
+  readonly key?: readonly SerializerSnapshot[];
 }
 
 export interface CatalogOperator {
@@ -95,7 +97,7 @@ function decodeKeyedHeader(bytes: Buffer, budget: Budget): Listing {
     reader.int();
     reader.list('options', () => [reader.utf(), reader.utf()]);
     const snapshots = [...key];
-    if (name !== '') states.set(name, { name, scope: 'keyed', snapshots });
+    if (name !== '') states.set(name, { name, scope: 'keyed', snapshots, key });
     readSerializers(reader, snapshots);
   };
   const complete =

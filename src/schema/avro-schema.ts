@@ -1,0 +1,282 @@
+// Schema declarations, from Avro's specification. avsc refuses some that Java writes, such as a namespace with "-" or "$".
+import { isNode, parseDocument } from 'yaml';
+import { PscMigrateError } from '../errors.js';
+import { parseJson, withoutComments } from '../storage/json.js';
+import { shortName } from './problems.js';
+
+const PRIMITIVES = ['null', 'boolean', 'int', 'long', 'float', 'double', 'bytes', 'string'] as const;
+const MAX_DEPTH = 300;
+
+export interface AvroField {
+  readonly name: string;
+  readonly aliases: readonly string[];
+  readonly type: AvroType;
+  /** Undefined if there is none. */
+  readonly default: unknown;
+}
+
+interface Named {
+  /** With its namespace, as the aliases are. */
+  readonly name: string;
+  readonly aliases: readonly string[];
+}
+
+export type AvroRecord = Named & { readonly kind: 'record'; readonly fields: AvroField[] };
+export type AvroEnum = Named & {
+  readonly kind: 'enum';
+  readonly symbols: readonly string[];
+  readonly default?: string;
+};
+export type AvroNamed = AvroRecord | AvroEnum | (Named & { readonly kind: 'fixed'; readonly size: number });
+
+export type AvroType = (
+  | AvroNamed
+  | { readonly kind: (typeof PRIMITIVES)[number] }
+  | { readonly kind: 'array' | 'map'; readonly element: AvroType }
+  | { readonly kind: 'union'; readonly branches: readonly AvroType[] }
+) & {
+  /** The logical type; a decimal is `decimal(<precision>, <scale>)`. */
+  readonly logical?: string;
+};
+
+type Json = Readonly<Record<string, unknown>>;
+
+/** A place in the JSON, and the field that it is part of. */
+interface Place {
+  readonly keys: readonly (string | number)[];
+  readonly namespace: string;
+  readonly field?: string;
+}
+
+export interface AvroSource {
+  readonly text: string;
+  readonly file: string;
+  /** Set for a schema that a registry or Flink has accepted, which may have names and defaults that a parser refuses. */
+  readonly stored?: boolean;
+}
+
+/** `names` holds the types of the schemas that this one refers to, and receives its own. */
+export function parseAvro(source: AvroSource, names = new Map<string, AvroNamed>()): AvroType {
+  return new AvroParser(source, names).parse();
+}
+
+class AvroParser {
+  private readonly source: AvroSource;
+  private readonly names: Map<string, AvroNamed>;
+  private readonly defaults: [AvroField, Place][] = [];
+
+  constructor(source: AvroSource, names: Map<string, AvroNamed>) {
+    this.source = source;
+    this.names = names;
+  }
+
+  parse(): AvroType {
+    const { text, file, stored } = this.source;
+    const type = this.type(parseJson(text, file, 'INVALID_SCHEMA'), { keys: [], namespace: '' });
+    // A default may be of a record whose fields were not all known yet.
+    const wrong = stored ? undefined : this.defaults.find(([field]) => !isValue(field.type, field.default));
+    if (wrong) throw this.fail(wrong[1], `The default is no value of ${describe(wrong[0].type)}.`);
+    return type;
+  }
+
+  private fail({ keys, field }: Place, message: string, remedy = 'Correct the schema.'): PscMigrateError {
+    const text = withoutComments(this.source.text);
+    const document = parseDocument(text, { uniqueKeys: false });
+    const node = [keys, keys.slice(0, -1)].map((path) => document.getIn(path, true)).find(isNode);
+    const line = node?.range ? text.slice(0, node.range[0]).split('\n').length : undefined;
+    return new PscMigrateError('INVALID_SCHEMA', message, remedy, { file: this.source.file, line, field });
+  }
+
+  private type(json: unknown, place: Place): AvroType {
+    if (place.keys.length > MAX_DEPTH) throw this.fail({ ...place, keys: [] }, 'The types are nested too deeply.');
+    if (typeof json === 'string') return this.reference(json, place);
+    if (Array.isArray(json)) return this.union(json, place);
+    if (!isObject(json)) throw this.fail(place, 'A type belongs here: a name in quotes, an object or a list.');
+    const { type } = json;
+    if (typeof type !== 'string') throw this.fail(at(place, 'type'), '"type" must be the name of a type.');
+    if (type === 'array' || type === 'map') {
+      const key = type === 'array' ? 'items' : 'values';
+      if (json[key] === undefined) throw this.fail(place, `The ${type} has no "${key}".`);
+      return { kind: type, element: this.type(json[key], at(place, key)) };
+    }
+    if (['record', 'error', 'enum', 'fixed'].includes(type)) return this.named(json, place);
+    const target = this.reference(type, at(place, 'type'));
+    return 'name' in target ? target : { ...target, logical: logicalType(json) };
+  }
+
+  private reference(name: string, place: Place): AvroType {
+    const kind = PRIMITIVES.find((primitive) => primitive === name);
+    const type = kind ? { kind } : (this.names.get(qualify(name, place.namespace)) ?? this.names.get(name));
+    if (type) return type;
+    throw this.fail(
+      place,
+      `The type "${name}" is not defined.`,
+      'Check its spelling, or define it where it is first used.',
+    );
+  }
+
+  private union(json: readonly unknown[], place: Place): AvroType {
+    const branches = json.map((branch, index) => this.type(branch, at(place, index)));
+    const nested = branches.findIndex(({ kind }) => kind === 'union');
+    if (nested >= 0) throw this.fail(at(place, nested), 'A union cannot hold a union.');
+    this.distinct(
+      branches.map((branch) => ('name' in branch ? branch.name : branch.kind)),
+      place,
+    );
+    return { kind: 'union', branches };
+  }
+
+  private named(json: Json, place: Place): AvroType {
+    const namespace = typeof json.namespace === 'string' ? json.namespace : place.namespace;
+    const name = qualify(this.name(json.name, at(place, 'name'), shortName), namespace);
+    if (this.names.has(name)) throw this.fail(at(place, 'name'), `The type ${name} is defined twice.`);
+    const inner = {
+      ...place,
+      namespace: name.slice(0, Math.max(0, name.lastIndexOf('.'))),
+      field: place.field ?? shortName(name),
+    };
+    const named = { name, aliases: this.aliases(json, inner).map((alias) => qualify(alias, inner.namespace)) };
+    if (json.type === 'record' || json.type === 'error') return this.record(json, named, inner);
+    const type = json.type === 'enum' ? this.enum(json, named, inner) : this.fixed(json, named, inner);
+    this.names.set(name, type);
+    return type;
+  }
+
+  private record(json: Json, named: Named, place: Place): AvroRecord {
+    const record: AvroRecord = { kind: 'record', ...named, fields: [] };
+    this.names.set(named.name, record);
+    for (const [index, entry] of this.list(json, 'fields', place).entries()) {
+      const start = at(place, 'fields', index);
+      if (!isObject(entry)) throw this.fail(start, 'A field must be an object.');
+      const name = this.name(entry.name, at(start, 'name'));
+      const here = { ...start, field: `${place.field}.${name}` };
+      if (entry.type === undefined) throw this.fail(here, 'The field has no "type".');
+      const type = this.type(entry.type, at(here, 'type'));
+      const field = { name, aliases: this.aliases(entry, here), type, default: entry.default };
+      record.fields.push(field);
+      if (field.default !== undefined) this.defaults.push([field, at(here, 'default')]);
+    }
+    this.distinct(
+      record.fields.map(({ name }) => name),
+      at(place, 'fields'),
+    );
+    return record;
+  }
+
+  private enum(json: Json, named: Named, place: Place): AvroEnum {
+    const symbols = this.list(json, 'symbols', place).map((symbol, index) =>
+      this.name(symbol, at(place, 'symbols', index)),
+    );
+    this.distinct(symbols, at(place, 'symbols'));
+    const fallback = symbols.find((symbol) => symbol === json.default);
+    if (typeof json.default === 'string' && fallback === undefined) {
+      throw this.fail(at(place, 'default'), 'The default is none of the symbols.');
+    }
+    return { kind: 'enum', ...named, symbols, default: fallback };
+  }
+
+  private fixed(json: Json, named: Named, place: Place): AvroNamed & AvroType {
+    const { size } = json;
+    if (!isInteger(size) || size < 0) throw this.fail(at(place, 'size'), '"size" must be a number of bytes.');
+    return { kind: 'fixed', ...named, size, logical: logicalType(json) };
+  }
+
+  private name(json: unknown, place: Place, checkedPart = (name: string): string => name): string {
+    if (typeof json !== 'string') throw this.fail(place, 'A name in quotes is missing.');
+    if (this.source.stored || /^[\p{L}_][\p{L}\p{Nd}_]*$/u.test(checkedPart(json))) return json;
+    throw this.fail(place, `"${json}" is not a name.`, 'Use letters, digits and "_", and no digit first.');
+  }
+
+  private aliases(json: Json, place: Place): string[] {
+    return json.aliases === undefined ? [] : this.list(json, 'aliases', place).map(String);
+  }
+
+  private list(json: Json, key: string, place: Place): unknown[] {
+    const list = json[key];
+    if (Array.isArray(list)) return list;
+    throw this.fail(at(place, key), `"${key}" must be a list.`);
+  }
+
+  private distinct(names: readonly string[], place: Place): void {
+    const seen = new Set<string>();
+    const index = names.findIndex((name) => seen.has(name) || !seen.add(name));
+    if (index >= 0) throw this.fail(at(place, index), `"${names[index]}" is listed twice.`);
+  }
+}
+
+function at(place: Place, ...keys: (string | number)[]): Place {
+  return { ...place, keys: [...place.keys, ...keys] };
+}
+
+function qualify(name: string, namespace: string): string {
+  return name.includes('.') || namespace === '' ? name.replace(/^\./, '') : `${namespace}.${name}`;
+}
+
+function isObject(json: unknown): json is Json {
+  return typeof json === 'object' && json !== null && !Array.isArray(json);
+}
+
+function isInteger(json: unknown): json is number {
+  return Number.isInteger(json);
+}
+
+function logicalType({ logicalType, precision, scale }: Json): string | undefined {
+  if (logicalType !== 'decimal') return typeof logicalType === 'string' ? logicalType : undefined;
+  return isInteger(precision) ? `decimal(${precision}, ${isInteger(scale) ? scale : 0})` : undefined;
+}
+
+/** Whether JSON is a default for a type. That of a union may be of any branch, as from Avro 1.12. */
+export function isValue(type: AvroType, json: unknown, depth = 0): boolean {
+  const holds = (inner: AvroType, value: unknown): boolean => depth < MAX_DEPTH && isValue(inner, value, depth + 1);
+  switch (type.kind) {
+    case 'null':
+      return json === null;
+    case 'boolean':
+      return typeof json === 'boolean';
+    case 'int':
+      return isInteger(json) && (json | 0) === json;
+    case 'long':
+      return isInteger(json) && Math.abs(json) <= 2 ** 63;
+    case 'float':
+    case 'double':
+      return typeof json === 'number' || (typeof json === 'string' && /^(NaN|-?Infinity)$/.test(json));
+    case 'bytes':
+    case 'string':
+    case 'fixed':
+      return typeof json === 'string';
+    case 'enum':
+      return type.symbols.some((symbol) => symbol === json);
+    case 'array':
+      return Array.isArray(json) && json.every((item) => holds(type.element, item));
+    case 'map':
+      return isObject(json) && Object.values(json).every((item) => holds(type.element, item));
+    case 'union':
+      return type.branches.some((branch) => holds(branch, json));
+    case 'record':
+      return (
+        isObject(json) &&
+        type.fields.every((field) =>
+          Object.hasOwn(json, field.name) ? holds(field.type, json[field.name]) : field.default !== undefined,
+        )
+      );
+  }
+}
+
+export function describe(type: AvroType): string {
+  if ('name' in type) return `${type.kind} ${type.name}`;
+  if (type.kind === 'union') return `[${type.branches.map(describe).join(', ')}]`;
+  return 'element' in type ? `${type.kind} of ${describe(type.element)}` : type.kind;
+}
+
+/** Two types have the same outline if they have the same names, order and structure. */
+export function outline(type: AvroType): string {
+  const seen = new Set<AvroType>();
+  return JSON.stringify(type, (key, value: AvroType) => {
+    if (key === 'aliases') return undefined;
+    if (key === 'default') return JSON.stringify(value);
+    if (value?.kind !== 'record') return value;
+    if (seen.has(value)) return value.name;
+    seen.add(value);
+    return value;
+  });
+}

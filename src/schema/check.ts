@@ -1,0 +1,31 @@
+import { PscMigrateError } from '../errors.js';
+import { MODES, type SchemaComparison, type SchemaOptions, type SchemaReport } from './model.js';
+import { compare } from './schema.js';
+import { Sources } from './sources.js';
+
+export async function check(reader: string, writers: readonly string[], options: SchemaOptions): Promise<SchemaReport> {
+  const { mode = 'backward' } = options;
+  if (!MODES.includes(mode)) {
+    throw new PscMigrateError('USAGE', `There is no mode "${mode}".`, `Pass --mode with one of ${MODES.join(', ')}.`);
+  }
+  const transitive = mode.endsWith('-transitive');
+  if (writers.length === 0 || (writers.length > 1 && !transitive)) {
+    const remedy = `Name one writer, or several with --mode ${transitive ? mode : `${mode}-transitive`}.`;
+    throw new PscMigrateError('USAGE', `The mode ${mode} cannot take ${writers.length} writers.`, remedy);
+  }
+  const sources = new Sources(options);
+  const newer = await sources.reader(reader);
+  const comparisons: SchemaComparison[] = [];
+  for (const writer of writers) {
+    for (const older of await sources.writers(writer, newer, transitive)) {
+      if (!mode.startsWith('forward')) {
+        comparisons.push({ reader: newer.name, writer: older.name, ...compare(newer, older, 'reader') });
+      }
+      if (!mode.startsWith('backward')) {
+        comparisons.push({ reader: older.name, writer: newer.name, ...compare(older, newer, 'writer') });
+      }
+    }
+  }
+  const compatible = comparisons.every(({ breaks }) => breaks.length === 0);
+  return { mode, compatible, comparisons, findings: sources.findings };
+}

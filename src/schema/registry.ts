@@ -1,0 +1,180 @@
+// The read-only part of Confluent Schema Registry's REST API.
+import { z } from 'zod';
+import { PscMigrateError, throwIfAborted } from '../errors.js';
+import { type AvroNamed, parseAvro } from './avro-schema.js';
+import type { RegistryOptions } from './model.js';
+import { parseProto } from './proto-schema.js';
+import type { Schema } from './schema.js';
+
+const TIMEOUT_MS = 30_000;
+const MAX_REFERENCES = 1000;
+/** No such subject, version and schema. Any other 404 is from something that is no registry. */
+const NOT_THERE = [40401, 40402, 40403];
+
+const Reference = z.object({ name: z.string(), subject: z.string(), version: z.int() });
+const Stored = z.object({
+  schema: z.string(),
+  schemaType: z.string().nullish(),
+  references: z.array(Reference).nullish(),
+});
+const Version = Stored.extend({ id: z.int(), version: z.int() });
+const Refusal = z.object({ error_code: z.int(), message: z.string().optional() });
+
+type Stored = z.infer<typeof Stored>;
+
+export class Registry {
+  /** Without credentials, so that it may be shown. */
+  readonly url: string;
+  private readonly auth: string | undefined;
+  private readonly signal: AbortSignal | undefined;
+  private readonly replies = new Map<string, Promise<unknown>>();
+
+  constructor({ url, auth }: RegistryOptions, signal?: AbortSignal) {
+    const parsed = URL.canParse(url) ? new URL(url) : undefined;
+    if (!parsed || !['http:', 'https:'].includes(parsed.protocol)) {
+      const remedy = 'Write http://<host>:<port> or https://<host>, and percent-encode a password in it.';
+      throw new PscMigrateError('USAGE', "The schema registry's address is not an HTTP URL.", remedy);
+    }
+    this.url = parsed.origin + parsed.pathname.replace(/\/+$/, '');
+    const inUrl = parsed.username === '' ? undefined : `${decode(parsed.username)}:${decode(parsed.password)}`;
+    this.auth = auth ?? inUrl ?? process.env.SCHEMA_REGISTRY_AUTH;
+    this.signal = signal;
+  }
+
+  /** Oldest first, and undefined if there is no such subject. */
+  async versions(subject: string): Promise<number[] | undefined> {
+    const versions = await this.get(`/subjects/${encodeURIComponent(subject)}/versions`, z.array(z.int()));
+    return versions?.length ? versions.toSorted((a, b) => a - b) : undefined;
+  }
+
+  async version(subject: string, version: number | 'latest'): Promise<{ id: number; schema: Schema }> {
+    const stored = await this.stored(subject, version);
+    return { id: stored.id, schema: await this.parse(stored, `subject:${subject}@${stored.version}`) };
+  }
+
+  /** `subject` tells the registry in which context the id counts. */
+  async byId(id: number, subject?: string): Promise<Schema | undefined> {
+    const path = `/schemas/ids/${id}`;
+    const stored =
+      (subject === undefined ? undefined : await this.get(`${path}?subject=${encodeURIComponent(subject)}`, Stored)) ??
+      (await this.get(path, Stored));
+    return stored && this.parse(stored, `id:${id}`);
+  }
+
+  private async stored(subject: string, version: number | 'latest'): Promise<z.infer<typeof Version>> {
+    // Data and references outlive a soft delete.
+    const query = version === 'latest' ? '' : '?deleted=true';
+    const stored = await this.get(`/subjects/${encodeURIComponent(subject)}/versions/${version}${query}`, Version);
+    if (stored) return stored;
+    throw this.lacks(version === 'latest' ? `subject ${subject}` : `version ${version} of the subject ${subject}`);
+  }
+
+  lacks(what: string): PscMigrateError {
+    return new PscMigrateError(
+      'NOT_FOUND',
+      `The registry has no ${what}.`,
+      `See ${this.url}/subjects for what it has.`,
+    );
+  }
+
+  private async parse(stored: Stored, name: string): Promise<Schema> {
+    const format = stored.schemaType ?? 'AVRO';
+    if (format !== 'AVRO' && format !== 'PROTOBUF') {
+      const message = `The schema's type is ${format}, and only Avro and Protobuf can be compared.`;
+      throw new PscMigrateError('UNSUPPORTED', message, "Use the registry's own compatibility check.", { file: name });
+    }
+    const references = await this.references(stored);
+    const main = { file: name, text: stored.schema };
+    if (format === 'PROTOBUF') {
+      return { format: 'Protobuf', name, messages: await parseProto(main, async (file) => references.get(file)) };
+    }
+    const names = new Map<string, AvroNamed>();
+    for (const source of references.values()) parseAvro({ ...source, stored: true }, names);
+    return { format: 'Avro', name, type: parseAvro({ ...main, stored: true }, names) };
+  }
+
+  /** By the name under which they are referred to, each after those that it needs. */
+  private async references(main: Stored): Promise<Map<string, { file: string; text: string }>> {
+    const sources = new Map<string, { file: string; text: string }>();
+    const met = new Set<string>();
+    const visit = async ({ references }: Stored): Promise<void> => {
+      for (const { name, subject, version } of references ?? []) {
+        if (met.has(name)) continue;
+        if (met.add(name).size > MAX_REFERENCES) throw this.fail(`gave over ${MAX_REFERENCES} references for a schema`);
+        const stored = await this.stored(subject, version === -1 ? 'latest' : version);
+        await visit(stored);
+        sources.set(name, { file: `subject:${subject}@${stored.version}`, text: stored.schema });
+      }
+    };
+    await visit(main);
+    return sources;
+  }
+
+  private async get<T>(path: string, shape: z.ZodType<T>): Promise<T | undefined> {
+    const pending = this.replies.get(path) ?? this.request(path);
+    this.replies.set(path, pending);
+    const reply = await pending;
+    if (reply === undefined) return undefined;
+    const { success, data } = shape.safeParse(reply);
+    if (success) return data;
+    throw this.fail(`did not answer ${path} as a schema registry does`);
+  }
+
+  private async request(path: string): Promise<unknown> {
+    const { status, text } = await this.fetch(path);
+    const json = jsonOrNull(text);
+    if (status === 200) return json;
+    const refusal = Refusal.safeParse(json).data;
+    if (status === 404 && refusal && NOT_THERE.includes(refusal.error_code)) return undefined;
+    const answer = `answered ${path} with HTTP ${status}${refusal?.message ? ` (${refusal.message.slice(0, 200)})` : ''}`;
+    if (status !== 401 && status !== 403) throw this.fail(answer);
+    throw this.fail(answer, 'Set SCHEMA_REGISTRY_AUTH to <user>:<password> of an account that may read the subjects.');
+  }
+
+  private async fetch(path: string): Promise<{ status: number; text: string }> {
+    const controller = new AbortController();
+    const abort = (): void => controller.abort(new Error(`no answer within ${TIMEOUT_MS / 1000} s`));
+    const timer = setTimeout(abort, TIMEOUT_MS);
+    this.signal?.addEventListener('abort', abort);
+    try {
+      throwIfAborted(this.signal);
+      const headers = new Headers({ accept: 'application/vnd.schemaregistry.v1+json, application/json' });
+      if (this.auth) headers.set('authorization', `Basic ${Buffer.from(this.auth).toString('base64')}`);
+      // A redirect is not followed: requests go to the address that the user gave and to no other.
+      const response = await fetch(this.url + path, { headers, redirect: 'manual', signal: controller.signal });
+      return { status: response.status, text: await response.text() };
+    } catch (error) {
+      throwIfAborted(this.signal);
+      const { message, code } = ((error as Error).cause ?? error) as NodeJS.ErrnoException;
+      const remedy = 'Check the URL and the network. For a private certificate authority, set NODE_EXTRA_CA_CERTS.';
+      throw this.fail(`cannot be reached: ${message.trim() || code}`, remedy, error);
+    } finally {
+      clearTimeout(timer);
+      this.signal?.removeEventListener('abort', abort);
+    }
+  }
+
+  private fail(
+    what: string,
+    remedy = 'Check the URL, and that the registry is well.',
+    cause?: unknown,
+  ): PscMigrateError {
+    return new PscMigrateError('REGISTRY', `The schema registry at ${this.url} ${what}.`, remedy, {}, cause);
+  }
+}
+
+function jsonOrNull(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return null;
+  }
+}
+
+function decode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}

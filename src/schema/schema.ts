@@ -1,0 +1,74 @@
+import { PscMigrateError } from '../errors.js';
+import { some } from '../words.js';
+import { resolveAvro, rootPath } from './avro-resolution.js';
+import { type AvroType, outline } from './avro-schema.js';
+import type { Verdict } from './model.js';
+import { allMessages, type ProtoSchema, resolveProto } from './proto-resolution.js';
+
+export interface AvroSchema {
+  readonly format: 'Avro';
+  /** Where it is from, as a user would name it. */
+  readonly name: string;
+  readonly type: AvroType;
+  /** Set for the key of keyed state. */
+  readonly stateKey?: boolean;
+}
+
+export type Schema = AvroSchema | ({ readonly format: 'Protobuf'; readonly name: string } & ProtoSchema);
+
+/** Whether `reader` reads what `writer` wrote. */
+export function compare(reader: Schema, writer: Schema, newer: 'reader' | 'writer' = 'reader'): Verdict {
+  if (reader.format === 'Protobuf' && writer.format === 'Protobuf') return resolveProto(reader, writer, newer);
+  if (reader.format === 'Avro' && writer.format === 'Avro') {
+    const { breaks, warnings } = resolveAvro(reader.type, writer.type);
+    if (!writer.stateKey || outline(reader.type) === outline(writer.type)) return { breaks, warnings };
+    const changed = {
+      code: 'key-changed',
+      path: rootPath(reader.type),
+      message: 'The type is the key of keyed state, and Flink restores no state whose key has changed.',
+      remedy: "Keep the key's schema as it is in the snapshot.",
+    };
+    return { breaks: [changed, ...breaks], warnings };
+  }
+  const message = `The data is ${writer.format}, and the reader's schema is ${reader.format}.`;
+  return {
+    breaks: [{ code: 'format-changed', path: '', message, remedy: `Read it as ${writer.format}.` }],
+    warnings: [],
+  };
+}
+
+/** Narrows a schema to the message, or the branch of a top-level union, that follows `#`. */
+export function pick(schema: Schema, wanted: string | undefined): Schema {
+  if (schema.format === 'Protobuf' && schema.messages.length === 0) {
+    throw new PscMigrateError('INVALID_SCHEMA', 'The schema has no message.', "Name the records' schema.", {
+      file: schema.name,
+    });
+  }
+  if (wanted === undefined) return schema;
+  const name = `${schema.name}#${wanted}`;
+  if (schema.format === 'Protobuf')
+    return { ...schema, name, picked: named(allMessages(schema.messages), wanted, schema) };
+  const types = schema.type.kind === 'union' ? schema.type.branches : [schema.type];
+  return {
+    ...schema,
+    name,
+    type: named(
+      types.filter((type) => 'name' in type),
+      wanted,
+      schema,
+    ),
+  };
+}
+
+function named<T extends { readonly name: string }>(types: readonly T[], wanted: string, schema: Schema): T {
+  const ending = types.filter(({ name }) => name.endsWith(`.${wanted}`));
+  const match = types.find(({ name }) => name === wanted) ?? (ending.length === 1 ? ending[0] : undefined);
+  if (match) return match;
+  const names = (ending.length > 0 ? ending : types).map(({ name }) => name);
+  throw new PscMigrateError(
+    'NO_MATCH',
+    `${ending.length > 0 ? 'Several types are' : 'No type is'} named ${wanted}.`,
+    names.length > 0 ? `After "#", name one of ${some(names, 20)}.` : 'Leave out "#" and the name.',
+    { file: schema.name },
+  );
+}

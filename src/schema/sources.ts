@@ -1,0 +1,146 @@
+import { type Finding, PscMigrateError } from '../errors.js';
+import { withoutComments } from '../storage/json.js';
+import { baseName, child, normalise, parent } from '../storage/location.js';
+import { Storage } from '../storage/storage.js';
+import { METADATA, whole } from '../storage/store.js';
+import { decodeText, readUserFile } from '../storage/text.js';
+import { namesMatch } from './avro-resolution.js';
+import { outline, parseAvro } from './avro-schema.js';
+import type { SchemaOptions } from './model.js';
+import { type Importer, parseDescriptorSet, parseProto } from './proto-schema.js';
+import { Registry } from './registry.js';
+import { type AvroSchema, pick, type Schema } from './schema.js';
+import { listSchemas, stateSchemas } from './state.js';
+
+const SUBJECT = /^subject:(.+?)(?:@(\d+|latest))?$/s;
+const ID = /^id:(\d{1,10})$/;
+
+/** Finds the schemas that users name: `<file>`, `subject:<name>[@<version>]`, `id:<id>` or `<snapshot>`, each with an optional `#<part>`. */
+export class Sources {
+  readonly findings: Finding[] = [];
+  private readonly options: SchemaOptions;
+  private readonly storage: Storage;
+  private client: Registry | undefined;
+
+  constructor(options: SchemaOptions) {
+    this.options = options;
+    this.storage = new Storage(options);
+  }
+
+  get registry(): Registry {
+    const { registry, signal } = this.options;
+    if (!registry) throw new PscMigrateError('USAGE', 'No schema registry is named.', 'Pass --schema-registry <url>.');
+    this.client ??= new Registry(registry, signal);
+    return this.client;
+  }
+
+  async reader(source: string): Promise<Schema> {
+    const schemas = await this.load(source, false);
+    const avro = schemas.filter((schema) => schema.format === 'Avro');
+    const candidates = avro.some(({ stateKey }) => !stateKey) ? avro.filter(({ stateKey }) => !stateKey) : avro;
+    const [schema] = candidates.length > 0 ? candidates : schemas;
+    if (schema && new Set(candidates.map(({ type }) => outline(type))).size <= 1) return schema;
+    throw ambiguous(source, 'The snapshot holds several schemas.', avro);
+  }
+
+  /** With `history`, every version of a subject. Of a snapshot, every state that holds the reader's type. */
+  async writers(source: string, reader: Schema, history: boolean): Promise<Schema[]> {
+    const schemas = await this.load(source, history);
+    if (SUBJECT.test(source) || reader.format !== 'Avro') return schemas;
+    const avro = schemas.filter((schema) => schema.format === 'Avro');
+    const matching = avro.filter(({ type }) => namesMatch(reader.type, type));
+    if (matching.length > 0) return matching;
+    const values = schemas.filter((schema) => schema.format !== 'Avro' || !schema.stateKey);
+    if (schemas.length === 1 || values.length === 1) return values.length === 1 ? values : schemas;
+    throw ambiguous(source, "No schema in the snapshot has the name of the reader's, or one of its aliases.", avro);
+  }
+
+  private async load(source: string, history: boolean): Promise<Schema[]> {
+    const [, head = source, tail] = /^(.+)#([^#]+)$/s.exec(source) ?? [];
+    if (SUBJECT.test(head) || ID.test(head)) {
+      return (await this.registered(head, history)).map((schema) => pick(schema, tail));
+    }
+    if (source.trim() === '' || /^https?:/i.test(source)) {
+      const remedy = 'Name a file or a snapshot, or write subject:<name> and pass --schema-registry <url>.';
+      throw new PscMigrateError('USAGE', "A schema's name is empty or a URL.", remedy);
+    }
+    // "#" is an ordinary character in a path.
+    const exact = await this.storage.stat(normalise(source));
+    const [location, wanted] = exact ? [source, undefined] : [head, tail];
+    const entry = exact ?? (await this.storage.stat(normalise(location)));
+    if (entry?.folder || baseName(location) === METADATA) {
+      return stateSchemas(location, wanted, this.options, this.findings);
+    }
+    return [pick(await this.file(location), wanted)];
+  }
+
+  private async registered(source: string, history: boolean): Promise<Schema[]> {
+    const { registry } = this;
+    const [, subject, version = 'latest'] = SUBJECT.exec(source) ?? [];
+    if (subject === undefined) {
+      const schema = await registry.byId(Number(ID.exec(source)?.[1]));
+      if (!schema) throw registry.lacks(`schema with the ${source}`);
+      return [schema];
+    }
+    const last = version === 'latest' ? version : Number(version);
+    const earlier = history ? ((await registry.versions(subject)) ?? []) : [];
+    const schemas: Schema[] = [];
+    for (const number of last === 'latest' ? earlier : earlier.filter((number) => number < last)) {
+      schemas.push((await registry.version(subject, number)).schema);
+    }
+    if (last !== 'latest' || schemas.length === 0) schemas.push((await registry.version(subject, last)).schema);
+    return schemas;
+  }
+
+  private async file(file: string): Promise<Schema> {
+    const bytes = await readUserFile(file, this.options);
+    const format = formatOf(file, bytes);
+    if (format === 'descriptors') return { format: 'Protobuf', name: file, messages: parseDescriptorSet(bytes, file) };
+    const text = schemaText(bytes, file);
+    if (format === 'avsc') return { format: 'Avro', name: file, type: parseAvro({ file, text }) };
+    const messages = await parseProto({ file: normalise(file), text }, this.importer(file));
+    return { format: 'Protobuf', name: file, messages };
+  }
+
+  /** Imports are relative to a root that the file does not name. It is nearly always the file's folder or one above. */
+  private importer(file: string): Importer {
+    const folders = new Set((this.options.protoPaths ?? []).map(normalise));
+    for (let location = normalise(file); parent(location) !== location; location = parent(location)) {
+      folders.add(parent(location));
+    }
+    return async (name) => {
+      for (const folder of folders) {
+        const entry = await this.storage.stat(normalise(child(folder, name)));
+        if (entry && !entry.folder) {
+          return { file: entry.location, text: schemaText(await this.storage.read(whole(entry)), entry.location) };
+        }
+      }
+      return undefined;
+    };
+  }
+}
+
+/** Names are ASCII in practice, so the wrong code page can only garble comments and defaults. */
+function schemaText(bytes: Buffer, file: string): string {
+  return decodeText(bytes, file, 'latin1');
+}
+
+function formatOf(file: string, bytes: Buffer): 'avsc' | 'proto' | 'descriptors' {
+  if (/\.(avsc|json)$/i.test(file)) return 'avsc';
+  if (/\.proto$/i.test(file)) return 'proto';
+  if (/\.(avdl|avpr|avro)$/i.test(file)) {
+    const remedy = 'Extract the schema with avro-tools (idl2schemata or getschema), and name the .avsc file.';
+    throw new PscMigrateError('UNSUPPORTED', "Of Avro's files, only schemas in JSON are read.", remedy, { file });
+  }
+  try {
+    const text = withoutComments(decodeText(bytes, file));
+    if (/[^\t-\r -\uffff]/.test(text)) return 'descriptors';
+    return /^\s*[[{"]/.test(text) ? 'avsc' : 'proto';
+  } catch {
+    return 'descriptors';
+  }
+}
+
+function ambiguous(file: string, message: string, schemas: readonly AvroSchema[]): PscMigrateError {
+  return new PscMigrateError('NO_MATCH', message, `Name one state of ${listSchemas(schemas)}.`, { file });
+}
