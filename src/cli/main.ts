@@ -1,3 +1,5 @@
+import { check } from './commands/check.js';
+import { commit } from './commands/commit.js';
 import { config } from './commands/config.js';
 import { schema } from './commands/schema.js';
 import { run } from './run.js';
@@ -12,6 +14,6 @@ for (const stream of [process.stdout, process.stderr]) {
   });
 }
 
-void run([config, schema], process.argv.slice(2), PACKAGE_VERSION).then((code) => {
+void run([check, commit, config, schema], process.argv.slice(2), PACKAGE_VERSION).then((code) => {
   process.exitCode ||= code;
 });

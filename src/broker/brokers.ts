@@ -1,0 +1,112 @@
+// Which cluster each piece of state is checked against. An address inside a snapshot is never used.
+import { type JobOperator, label } from '../connectors/job.js';
+import { PscMigrateError } from '../errors.js';
+import { clusterMatcher, type Place } from '../migration/clusters.js';
+import { some } from '../words.js';
+import { parseServers } from './address.js';
+import { readClientConfig } from './client-config.js';
+import { Cluster } from './cluster.js';
+import type { BrokerOptions } from './model.js';
+import { loadProtocol } from './protocol.js';
+
+type Route = Pick<BrokerOptions, 'bootstrapServers' | 'commandConfig'>;
+
+const DEFAULT_TIMEOUT_MS = 30_000;
+/** Node's timers take no more. */
+const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+const RULE_REMEDY = 'Give each cluster a rule with bootstrapServers under clusters in a --plan file.';
+
+/** Runs `work`, and leaves no connection open. */
+export async function withBrokers<T>(options: BrokerOptions, work: (brokers: Brokers) => Promise<T>): Promise<T> {
+  const brokers = new Brokers(options);
+  try {
+    return await work(brokers);
+  } finally {
+    brokers.close();
+  }
+}
+
+export class Brokers {
+  private readonly match: ReturnType<typeof clusterMatcher>;
+  private readonly clusters = new Map<string, Cluster>();
+  private readonly timeoutMs: number;
+
+  constructor(private readonly options: BrokerOptions) {
+    this.match = clusterMatcher(options.clusters);
+    this.timeoutMs = Math.min(options.brokerTimeoutMs ?? DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS);
+    if (!(this.timeoutMs > 0))
+      throw new PscMigrateError('USAGE', 'The broker timeout is not above 0.', 'Give a longer one.');
+  }
+
+  /** Sorts items by their cluster, and connects to each. */
+  async share<T>(items: readonly T[], placeOf: (item: T) => Place): Promise<Map<Cluster, T[]>> {
+    const routes = this.routes(items.map(placeOf));
+    const shares = new Map<Cluster, T[]>();
+    for (const [index, item] of items.entries()) {
+      const cluster = await this.connect(routes[index] as Route);
+      shares
+        .set(cluster, shares.get(cluster) ?? [])
+        .get(cluster)
+        ?.push(item);
+    }
+    return shares;
+  }
+
+  /** Brokers that nothing was asked of must still answer, or a wrong address would pass. */
+  async requireContact(): Promise<void> {
+    if (this.clusters.size === 0 && hasDefault(this.options)) await this.connect(this.options);
+  }
+
+  close(): void {
+    for (const cluster of this.clusters.values()) cluster.connections.close();
+  }
+
+  private routes(places: readonly Place[]): Route[] {
+    const [ids, uris] = [new Set<string>(), new Set<string>()];
+    const routes = places.map((place): Route => {
+      const rule = this.match(place);
+      const commandConfig = rule?.commandConfig ?? this.options.commandConfig;
+      if (rule?.bootstrapServers !== undefined) return { bootstrapServers: rule.bootstrapServers, commandConfig };
+      if (rule?.commandConfig === undefined) {
+        if (!hasDefault(this.options)) throw noBrokers(place.operator, place.topic);
+        const uri = place.clusterUri ?? rule?.uri;
+        if (place.clusterId !== undefined) ids.add(place.clusterId);
+        // One cluster may be reached by two protocols.
+        if (uri !== undefined) uris.add(uri.replace(/^.*?:\//, ''));
+      }
+      return { bootstrapServers: this.options.bootstrapServers, commandConfig };
+    });
+    const several = [ids, uris].find(({ size }) => size > 1);
+    if (!several) return routes;
+    const message = `The job uses several clusters, and one list of brokers cannot stand for all: ${some([...several])}.`;
+    throw new PscMigrateError('USAGE', message, RULE_REMEDY);
+  }
+
+  private async connect({ bootstrapServers, commandConfig }: Route): Promise<Cluster> {
+    const key = `${bootstrapServers}\0${commandConfig}`;
+    const known = this.clusters.get(key);
+    if (known) return known;
+    const config = commandConfig === undefined ? {} : await readClientConfig(commandConfig, this.options);
+    const servers = bootstrapServers ?? config.bootstrapServers;
+    if (servers === undefined) {
+      const remedy = 'Add it, or give --bootstrap-servers.';
+      throw new PscMigrateError('USAGE', 'The file has no bootstrap.servers.', remedy, { file: commandConfig });
+    }
+    const addresses = parseServers(servers);
+    const cluster = new Cluster(await loadProtocol(), addresses, config, this.timeoutMs, this.options.signal);
+    this.clusters.set(key, cluster);
+    await cluster.connect();
+    return cluster;
+  }
+}
+
+function hasDefault({ bootstrapServers, commandConfig }: Route): boolean {
+  return bootstrapServers !== undefined || commandConfig !== undefined;
+}
+
+function noBrokers(operator: JobOperator, topic: string | undefined): PscMigrateError {
+  const message = `No brokers are named for ${topic === undefined ? "the operator's transactions" : `the topic ${topic}`}.`;
+  return new PscMigrateError('USAGE', message, `Give --bootstrap-servers. ${RULE_REMEDY.replace('Give', 'Or give')}`, {
+    operator: label(operator),
+  });
+}

@@ -1,0 +1,23 @@
+// Importing this is cheap: all that talks to a broker loads on first use.
+import type { Job } from '../connectors/job.js';
+import type { OffsetLookup } from '../migration/offset-lookup.js';
+import type { BrokerOptions, CheckResult } from './model.js';
+
+export type * from './model.js';
+
+export function hasBrokers(options: BrokerOptions): boolean {
+  return [options, ...(options.clusters ?? [])].some(
+    ({ bootstrapServers, commandConfig }) => bootstrapServers !== undefined || commandConfig !== undefined,
+  );
+}
+
+/** Compares a job's connector state, as it is in memory, with its brokers. It changes nothing on them. */
+export async function checkJob(job: Job, options: BrokerOptions): Promise<CheckResult> {
+  const [{ withBrokers }, { survey }] = await Promise.all([import('./brokers.js'), import('./check.js')]);
+  return withBrokers(options, async (brokers) => (await survey(job, brokers, options)).result);
+}
+
+/** Each call opens its own connections, and closes them. */
+export function offsetLookup(options: BrokerOptions): OffsetLookup {
+  return async (...question) => (await import('./lookup.js')).lookUpOffsets(options, ...question);
+}

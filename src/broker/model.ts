@@ -1,0 +1,126 @@
+// What the broker functions take and give. Java's longs are decimal strings.
+import type { Finding } from '../errors.js';
+import type { ClusterRule } from '../migration/plan.js';
+import type { StorageOptions } from '../storage/store.js';
+
+export interface BrokerOptions extends StorageOptions {
+  /** `host:port`, comma-separated, for all state that no rule in `clusters` gives brokers. */
+  readonly bootstrapServers?: string;
+  /** A Kafka client properties file with the TLS and SASL settings. */
+  readonly commandConfig?: string;
+  readonly clusters?: readonly ClusterRule[];
+  /** The consumer group to compare the snapshot's offsets with. */
+  readonly group?: string;
+  /** Makes warnings fail a check. */
+  readonly strict?: boolean;
+  /** An open transaction with less time left is a warning. The default is 5 minutes. */
+  readonly minTimeLeftMs?: number;
+  /** How long each step is retried. The default is 30 seconds. */
+  readonly brokerTimeoutMs?: number;
+}
+
+/** `fenced` and `unknown` mean that the broker no longer tells what became of the transaction. */
+export type TransactionVerdict = 'open' | 'committed' | 'never-begun' | 'aborted' | 'fenced' | 'unknown';
+
+/** What the coordinator holds under a transactional id, which may be a later transaction than the snapshot's. */
+export interface BrokerTransaction {
+  /** Kafka's name, such as `Ongoing` or `CompleteAbort`. */
+  readonly state: string;
+  readonly producerId: string;
+  readonly epoch: number;
+  /** In ISO 8601. */
+  readonly startedAt?: string;
+}
+
+export interface CheckedTransaction {
+  readonly operator: string;
+  readonly bootstrapServers: string;
+  readonly transactionalId: string;
+  readonly producerId: string;
+  readonly epoch: number;
+  readonly verdict: TransactionVerdict;
+  /** Set where it is filed under a later checkpoint than the snapshot's, so that a restore does not commit it. */
+  readonly deferred?: true;
+  readonly timeoutMs?: number;
+  /** Of an open transaction, by this machine's clock. */
+  readonly timeLeftMs?: number;
+  /** `topic:partition`. The coordinator forgets them when the transaction ends. */
+  readonly partitions?: readonly string[];
+  readonly broker?: BrokerTransaction;
+}
+
+/** A transaction under the job's ids that came after the snapshot, or from another run. */
+export interface OtherTransaction extends BrokerTransaction {
+  readonly operator: string;
+  readonly bootstrapServers: string;
+  readonly transactionalId: string;
+  readonly verdict: 'open' | 'committed';
+  readonly timeLeftMs?: number;
+  readonly partitions?: readonly string[];
+}
+
+export type PartitionVerdict =
+  'ok' | 'marker' | 'finished' | 'not-in-snapshot' | 'topic-gone' | 'partition-gone' | 'deleted' | 'past-end';
+
+export interface CheckedPartition {
+  readonly operator: string;
+  readonly bootstrapServers: string;
+  readonly clusterId?: string;
+  readonly topic: string;
+  readonly partition: number;
+  readonly verdict: PartitionVerdict;
+  /** The next record to read, or a marker's name. */
+  readonly nextOffset?: string;
+  readonly earliestOffset?: string;
+  readonly endOffset?: string;
+  /** The offsets that the job has yet to read. */
+  readonly lag?: string;
+  readonly groupOffset?: string;
+  /** The group's offset less the snapshot's. */
+  readonly groupGap?: string;
+}
+
+export interface CheckResult {
+  readonly snapshot: string;
+  readonly checkpointId: string;
+  /** `data-loss`: records are gone. `unsafe`: any other error, such as an outcome that cannot be known. */
+  readonly verdict: 'safe' | 'warnings' | 'unsafe' | 'data-loss';
+  /** False on an error, and under `strict` on a warning. */
+  readonly passed: boolean;
+  /** When the first open transaction times out, in ISO 8601. */
+  readonly deadline?: string;
+  readonly transactions: readonly CheckedTransaction[];
+  readonly otherTransactions: readonly OtherTransaction[];
+  readonly partitions: readonly CheckedPartition[];
+  readonly findings: readonly Finding[];
+}
+
+/**
+ * `skipped`: it is not open, or it is deferred. `not-sent`: it is open, and no commit was sent.
+ * `refused`: the broker answered with an error. `in-doubt`: a commit was sent, and no answer came.
+ */
+export type CommitOutcome = 'committed' | 'skipped' | 'not-sent' | 'refused' | 'in-doubt';
+
+export interface CommittedTransaction extends CheckedTransaction {
+  readonly outcome: CommitOutcome;
+}
+
+export interface CommitResult {
+  readonly snapshot: string;
+  readonly checkpointId: string;
+  /**
+   * `done`: all that a restore would commit is committed. `unsafe`: some transaction is lost or cannot be known.
+   * `failed`: the run could not finish, and may be repeated.
+   */
+  readonly status: 'done' | 'dry-run' | 'declined' | 'unsafe' | 'failed';
+  readonly transactions: readonly CommittedTransaction[];
+  readonly findings: readonly Finding[];
+}
+
+export interface CommitSettings extends Omit<BrokerOptions, 'group' | 'strict' | 'minTimeLeftMs'> {
+  readonly dryRun?: boolean;
+  /** Commits the open transactions although others of the snapshot are lost or cannot be known. */
+  readonly acceptDataLoss?: boolean;
+  /** Is shown the dry run, if anything is to be committed. Nothing is sent unless it answers true. */
+  readonly confirm?: (dryRun: CommitResult) => boolean | Promise<boolean>;
+}

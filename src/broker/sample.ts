@@ -1,0 +1,129 @@
+// Samples the records that a restored job has yet to read.
+import { groupBy } from '../collections.js';
+import type { TopicPartition } from '../connectors/model.js';
+import type { Cluster } from './cluster.js';
+import { brokerFailed } from './failures.js';
+import { askLeaders, partitionKey, READ_UNCOMMITTED } from './leaders.js';
+import type { Position } from './offsets.js';
+
+/** Key and value are cut short after the bytes that can name a schema. */
+export interface Sample {
+  readonly topic: string;
+  readonly key: Buffer | null;
+  readonly value: Buffer | null;
+}
+
+/** A place to read up to `count` records from, which moves on as they come. */
+interface Probe extends TopicPartition {
+  readonly from: bigint;
+  readonly to: bigint;
+  readonly count: number;
+  readonly maxBytes: number;
+}
+
+/** Writers change over time, so the records come from several stretches, the first and the last included. */
+const STRETCHES = 5;
+const HEAD_BYTES = 64;
+const FIRST_FETCH_BYTES = 64 * 1024;
+const REPLY_BYTES = 16 * 1024 * 1024;
+const CONTROL_BATCH = 1 << 5;
+
+export async function sampleRecords(positions: readonly Position[], perPartition: number): Promise<Sample[]> {
+  const samples: Sample[] = [];
+  for (const [cluster, own] of groupBy(positions, (position) => position.cluster)) {
+    // Two operators may read one partition, and a request names each once.
+    let probes = own.flatMap((position) => probesOf(position, perPartition));
+    while (probes.length > 0) {
+      const queues = [...groupBy(probes, partitionKey).values()];
+      const rest = await fetchOnce(
+        cluster,
+        queues.flatMap((queue) => queue.slice(0, 1)),
+        samples,
+      );
+      probes = [...rest, ...queues.flatMap((queue) => queue.slice(1))];
+    }
+  }
+  return samples;
+}
+
+function probesOf({ topic, partition, unread }: Position, count: number): Probe[] {
+  if (!unread || unread.from === unread.to || count === 0) return [];
+  const { from, to } = unread;
+  const probe = { topic, partition, maxBytes: FIRST_FETCH_BYTES };
+  if (to - from <= count || count < STRETCHES) return [{ ...probe, from, to, count }];
+  const each = Math.floor(count / STRETCHES);
+  const start = (index: number): bigint => from + ((to - from - BigInt(each)) * BigInt(index)) / BigInt(STRETCHES - 1);
+  return Array.from({ length: STRETCHES }, (_, index) => ({
+    ...probe,
+    from: start(index),
+    to: index === STRETCHES - 1 ? to : start(index + 1),
+    count: each,
+  }));
+}
+
+/** Adds to `samples`, and returns what is left of the probes. */
+async function fetchOnce(cluster: Cluster, probes: readonly Probe[], samples: Sample[]): Promise<Probe[]> {
+  const { connections, protocol } = cluster;
+  const byKey = new Map(probes.map((probe) => [partitionKey(probe), probe]));
+  const rest = await askLeaders<Probe, Probe[]>(cluster, probes, async (leader, topics, answer) => {
+    const request = topics.map(([topicId, own]) => ({
+      topicId,
+      partitions: own.map(({ partition, from, maxBytes }) => ({
+        partition,
+        fetchOffset: from,
+        partitionMaxBytes: maxBytes,
+        currentLeaderEpoch: -1,
+        lastFetchedEpoch: -1,
+      })),
+    }));
+    // Session 0 with epoch -1 is a fetch that leaves no session on the broker.
+    const reply = await connections.send(
+      leader,
+      protocol.fetch,
+      0,
+      0,
+      REPLY_BYTES,
+      READ_UNCOMMITTED,
+      0,
+      -1,
+      request,
+      [],
+      '',
+    );
+    cluster.expectNone(reply.errorCode, 'read records');
+    const entries = reply.responses.flatMap(({ topicId: topic, partitions }) =>
+      partitions.map((entry) => ({ ...entry, key: partitionKey({ topic, partition: entry.partitionIndex }) })),
+    );
+    // A broker sends at least one batch if there is any, so with none at all the rest has been compacted away.
+    const exhausted = entries.every(({ records }) => !records?.length);
+    for (const { key, errorCode } of entries) cluster.expectNone(errorCode, `read records of ${key}`);
+    let advanced = false;
+    for (const { key, records: batches = [] } of entries) {
+      const probe = byKey.get(key);
+      if (!probe) continue;
+      const records = batches
+        .filter(({ attributes }) => (attributes & CONTROL_BATCH) === 0)
+        .flatMap(({ firstOffset, records: own }) =>
+          own.filter(({ offsetDelta }) => {
+            const offset = firstOffset + BigInt(offsetDelta);
+            return offset >= probe.from && offset < probe.to;
+          }),
+        )
+        .slice(0, probe.count);
+      for (const record of records)
+        samples.push({ topic: probe.topic, key: head(record.key), value: head(record.value) });
+      const last = batches.at(-1);
+      const from = last ? last.firstOffset + BigInt(last.lastOffsetDelta + 1) : probe.from;
+      const count = probe.count - records.length;
+      const maxBytes = last ? probe.maxBytes : Math.min(probe.maxBytes * 4, REPLY_BYTES);
+      advanced ||= from > probe.from;
+      answer(key, exhausted || count === 0 || from >= probe.to ? [] : [{ ...probe, from, count, maxBytes }]);
+    }
+    if (!exhausted && !advanced) throw brokerFailed('The broker sent only records before those that were asked for.');
+  });
+  return [...rest.values()].flat();
+}
+
+function head(bytes: Buffer | null): Buffer | null {
+  return bytes && Buffer.from(bytes.subarray(0, HEAD_BYTES));
+}

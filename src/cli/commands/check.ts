@@ -1,0 +1,180 @@
+import {
+  type CheckedPartition,
+  type CheckedTransaction,
+  type CheckResult,
+  check as checkSnapshot,
+  PscMigrateError,
+  type SchemaCheckOptions,
+} from '../../index.js';
+import { duration, plural, some } from '../../words.js';
+import { type BrokerFlags, brokerFlags, brokerOptions } from '../broker-flags.js';
+import { type CommandSpec, repeatable } from '../command.js';
+import { badFlag, pair, type SnapshotFlags, snapshotFlags, snapshotOptions } from '../flags.js';
+import { briefTable } from '../text.js';
+
+interface Flags extends SnapshotFlags, BrokerFlags {
+  readonly verbose?: boolean;
+  readonly schemaRegistry?: string;
+  readonly readerSchema?: readonly string[];
+  readonly readerKeySchema?: readonly string[];
+  readonly protoPath?: readonly string[];
+  readonly sample?: string;
+}
+
+export const check: CommandSpec<Flags> = {
+  name: 'check',
+  summary: 'tell whether a restore would lose or repeat data',
+  examples: [
+    'check savepoint-1 --bootstrap-servers kafka-1:9092',
+    'check savepoint-1 --bootstrap-servers kafka-1:9093 --command-config client.properties --group orders --strict',
+    'check savepoint-1 --bootstrap-servers kafka-1:9092 --schema-registry http://registry:8081 --reader-schema orders=order.avsc',
+  ],
+  define(command) {
+    snapshotFlags(brokerFlags(command.argument('<snapshot>', 'a savepoint or retained checkpoint')))
+      .optionsGroup('Schemas of unread records:')
+      .option('--schema-registry <url>', 'the Confluent Schema Registry that the writers use')
+      .option('--reader-schema <topic>=<schema>', "the new job's schema of a topic's values (repeatable)", repeatable)
+      .option('--reader-key-schema <topic>=<schema>', 'the same for its keys (repeatable)', repeatable)
+      .option('--proto-path <folder>', 'where .proto imports are (repeatable)', repeatable)
+      .option('--sample <count>', 'the most records to read from each partition (default: 100)')
+      .optionsGroup('Options:');
+  },
+  async run([snapshot = ''], flags, context) {
+    const schemas = schemaOptions(flags);
+    const result = await checkSnapshot(snapshot, {
+      ...snapshotOptions(flags, context),
+      ...brokerOptions(flags),
+      schemas,
+    });
+    return {
+      json: result,
+      text: () => checkLines(result, flags.verbose),
+      findings: result.findings,
+      fault: result.passed ? undefined : 'input',
+    };
+  },
+};
+
+function schemaOptions({
+  schemaRegistry: url,
+  readerSchema,
+  readerKeySchema,
+  protoPath,
+  sample,
+}: Flags): SchemaCheckOptions | undefined {
+  if (url === undefined) {
+    if (!(readerSchema ?? readerKeySchema ?? protoPath ?? sample)) return undefined;
+    throw new PscMigrateError('USAGE', 'The flags for reader schemas need a registry.', 'Add --schema-registry <url>.');
+  }
+  if (sample !== undefined && !/^\d+$/.test(sample)) throw badFlag('--sample', '<count>', sample);
+  const split = (flag: string, texts: readonly string[] = []): [string, string][] =>
+    texts.map((text) => pair(flag, '<topic>=<schema>', text));
+  return {
+    registry: { url },
+    readers: [
+      ...split('--reader-key-schema', readerKeySchema).map(([topic, key]) => ({ topic, key })),
+      ...split('--reader-schema', readerSchema).map(([topic, value]) => ({ topic, value })),
+    ],
+    protoPaths: protoPath,
+    sample: sample === undefined ? undefined : Number(sample),
+  };
+}
+
+const VERDICTS: Readonly<Record<CheckResult['verdict'], string>> = {
+  safe: 'safe. A restore now loses and repeats nothing.',
+  warnings: 'no loss found, but see the warnings.',
+  unsafe: 'UNSAFE. A restore may lose or repeat records, or fail.',
+  'data-loss': 'DATA LOSS. Records are gone, and a restore does not bring them back.',
+};
+
+/** Without the findings, which go to standard error. */
+export function checkLines(result: CheckResult, verbose = false): string[] {
+  const { transactions, otherTransactions, partitions, verdict, deadline } = result;
+  const others = otherTransactions.map((other) => [
+    other.transactionalId,
+    other.verdict,
+    other.startedAt ?? '',
+    some(other.partitions ?? [], 3),
+  ]);
+  const strict = verdict === 'warnings' && !result.passed ? ' They fail the check under --strict.' : '';
+  return [
+    ...transactionLines(transactions, verbose),
+    ...(others.length > 0
+      ? [
+          `${plural(others.length, 'other transaction')} under the job's ids`,
+          ...briefTable(['transactional id', 'state', 'began', 'partitions'], others, verbose),
+          '',
+        ]
+      : []),
+    ...partitionLines(partitions, verbose),
+    `Verdict: ${VERDICTS[verdict]}${strict}`,
+    ...(deadline ? [`Restore or commit before ${deadline}, when the first open transaction times out.`] : []),
+  ];
+}
+
+function tally(words: readonly string[]): string {
+  const counts = new Map<string, number>();
+  for (const word of words) counts.set(word, (counts.get(word) ?? 0) + 1);
+  return [...counts].map(([word, count]) => `${count} ${word}`).join(', ');
+}
+
+/** A short table must not cut off the rows that matter. */
+function troubleFirst<T extends { readonly verdict: string }>(items: readonly T[], fine: readonly T['verdict'][]): T[] {
+  return items.toSorted((a, b) => fine.indexOf(a.verdict) - fine.indexOf(b.verdict));
+}
+
+export function transactionLines<T extends CheckedTransaction>(
+  transactions: readonly T[],
+  verbose: boolean,
+  word: (transaction: T) => string = ({ verdict }) => verdict,
+): string[] {
+  if (transactions.length === 0) return ['No transactions to commit', ''];
+  const rows = troubleFirst(transactions, ['open', 'committed', 'never-begun']).map((transaction) => {
+    const { transactionalId, producerId, epoch, timeLeftMs, timeoutMs = 0, partitions = [], deferred } = transaction;
+    const left = timeLeftMs === undefined ? '' : `${duration(timeLeftMs)} of ${duration(timeoutMs)}`;
+    return [
+      transactionalId,
+      producerId,
+      String(epoch),
+      word(transaction) + (deferred ? ' (deferred)' : ''),
+      left,
+      some(partitions, 3),
+    ];
+  });
+  return [
+    `${plural(transactions.length, 'transaction')}: ${tally(transactions.map(word))}`,
+    ...briefTable(['transactional id', 'producer', 'epoch', 'state', 'time left', 'partitions'], rows, verbose),
+    '',
+  ];
+}
+
+function partitionLines(partitions: readonly CheckedPartition[], verbose: boolean): string[] {
+  if (partitions.length === 0) return [];
+  const varies = (pick: (partition: CheckedPartition) => string): boolean => new Set(partitions.map(pick)).size > 1;
+  const columns: [string, (partition: CheckedPartition) => string | undefined, boolean?][] = [
+    ['operator', ({ operator }) => operator, varies(({ operator }) => operator)],
+    ['brokers', ({ bootstrapServers }) => bootstrapServers, varies(({ bootstrapServers }) => bootstrapServers)],
+    ['partition', ({ topic, partition }) => `${topic}:${partition}`],
+    ['state', ({ verdict }) => verdict],
+    ['next', ({ nextOffset }) => nextOffset],
+    ['earliest', ({ earliestOffset }) => earliestOffset],
+    ['end', ({ endOffset }) => endOffset],
+    ['lag', ({ lag }) => lag],
+    ['group', ({ groupOffset }) => groupOffset, partitions.some(({ groupOffset }) => groupOffset !== undefined)],
+    ['gap', ({ groupGap }) => groupGap, partitions.some(({ groupGap }) => groupGap !== undefined)],
+  ];
+  const shown = columns.filter(([, , wanted = true]) => wanted);
+  const rows = troubleFirst(partitions, ['marker', 'ok', 'finished']).map((partition) =>
+    shown.map(([, cell]) => cell(partition) ?? '-'),
+  );
+  const lag = partitions.reduce((sum, partition) => sum + BigInt(partition.lag ?? 0), 0n);
+  return [
+    `${plural(partitions.length, 'partition')}: ${tally(partitions.map(({ verdict }) => verdict))}; lag ${plural(lag, 'offset')}`,
+    ...briefTable(
+      shown.map(([title]) => title),
+      rows,
+      verbose,
+    ),
+    '',
+  ];
+}
