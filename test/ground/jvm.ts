@@ -21,6 +21,7 @@ const FLAGS = [
   '-Xmx1g',
   '--add-opens=java.base/java.lang=ALL-UNNAMED',
   '--add-opens=java.base/java.util=ALL-UNNAMED',
+  '--add-opens=java.base/java.util.concurrent.atomic=ALL-UNNAMED',
   '-Djava.net.preferIPv4Stack=true',
   `-Dorg.slf4j.simpleLogger.defaultLogLevel=${process.env.GROUND_LOG ?? 'warn'}`,
 ];
