@@ -42,8 +42,6 @@ export async function startJob(options: JobOptions) {
   });
   return {
     ...job,
-    /** Waits until this run of the job has counted each of these records. */
-    counted: (values: string[]) => job.waitFor('records to be counted', () => job.call('counted', { values })),
     /** Slows the count down, so that records queue in the channels before it. */
     throttle: (delayMs: number): Promise<void> => job.call('throttle', { delayMs }),
   };

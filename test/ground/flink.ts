@@ -49,6 +49,8 @@ export async function startFlink(sources: string[], jars: string, options: Flink
     call: jvm.call,
     log: jvm.log,
     waitFor,
+    /** Waits until this run of the job has counted each of these records. */
+    counted: (values: string[]) => waitFor('records to be counted', () => jvm.call('counted', { values })),
     /** Takes a savepoint and goes on. That commits nothing. */
     savepoint: (format: Format = 'canonical') => snapshot('savepoint', format),
     /** Takes a retained checkpoint and goes on. Its transactions are committed soon after. */

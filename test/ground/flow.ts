@@ -1,16 +1,23 @@
 import { type Job, type JobOptions, startJob } from './count-job.js';
+import { until } from './jvm.js';
 import type { Kafka, KafkaRecord } from './kafka.js';
 
 const KEYS = 20;
 
-export type RunOptions = Partial<JobOptions>;
+export interface RunOptions extends Partial<JobOptions> {
+  /** How many keys the new records have. With few, some subtasks get no record. */
+  keys?: number;
+  /** Records that the job writes between its savepoint and its end, and that a restore must abort and write again. */
+  overrun?: number;
+}
+
 export type Flow = Awaited<ReturnType<typeof startFlow>>;
 
 /**
  * The topics of one job through all its runs, and a ledger of what went into them.
  * `prefix` keeps flows on one broker apart, and `folder` takes the snapshots.
  */
-export async function startFlow(kafka: Kafka, folder: string, prefix = '') {
+export async function startFlow(kafka: Kafka, folder: string, prefix = '', launch = startJob) {
   const [orders, payments, output] = ['orders', 'payments', 'enriched'].map((name) => prefix + name);
   /** Where `produce` writes, as topic to number of partitions. */
   const inputs: Record<string, number> = { [orders]: 3, [payments]: 2 };
@@ -37,13 +44,13 @@ export async function startFlow(kafka: Kafka, folder: string, prefix = '') {
 
   async function start(options: RunOptions = {}) {
     const { bootstrapServers } = kafka;
-    const job = await startJob({ bootstrapServers, folder, topics: Object.keys(inputs), output, ...options });
+    const job = await launch({ bootstrapServers, folder, topics: Object.keys(inputs), output, ...options });
     jobs.push(job);
     return job;
   }
 
   /** Starts the job and lets it count new records. They are the last of their partitions, so it has read all others. */
-  async function run(count: number, options: RunOptions & { keys?: number } = {}) {
+  async function run(count: number, options: RunOptions = {}) {
     const values = await produce(count, inputs, options.keys);
     const job = await start(options);
     await job.counted(values);
@@ -51,14 +58,27 @@ export async function startFlow(kafka: Kafka, folder: string, prefix = '') {
   }
 
   /** Runs the job, takes a savepoint and kills it. Only a restore of that savepoint can commit what it wrote. */
-  async function runAndHalt(count: number, options: Parameters<typeof run>[1] = {}) {
+  async function runAndHalt(count: number, options: RunOptions = {}) {
     const job = await run(count, options);
-    return job.savepoint().finally(job.halt);
+    const savepoint = await job.savepoint();
+    if (options.overrun) {
+      const last = await produce(options.overrun, inputs, options.keys);
+      await job.waitFor('uncommitted records', async () => (await tally(last, 'read_uncommitted')).lost === 0);
+    }
+    await job.halt();
+    return savepoint;
   }
 
+  /** Runs the job and stops it with a savepoint, which commits all that it wrote. */
+  const runAndStop = async (count: number, options: RunOptions = {}) => (await run(count, options)).stop();
+
   /** What a `read_committed` consumer sees of the output, against the records that should be there. */
-  async function tally(expected = produced.map((record) => record.value)) {
-    const rows = (await kafka.read(output)).map((record) => record.value.split(':'));
+  async function tally(expected = produced.map((record) => record.value), isolation = 'read_committed') {
+    // A commit returns before the partitions have heard of it.
+    await until('commits to complete', async () =>
+      (await kafka.transactions()).every(({ state }) => !state.startsWith('Prepare')),
+    );
+    const rows = (await kafka.read(output, isolation)).map((record) => record.value.split(':'));
     const values = new Set(rows.map(([key, id]) => `${key}:${id}`));
     const counts = new Map<string, number[]>();
     for (const [key, , count] of rows) counts.set(key, [...(counts.get(key) ?? []), Number(count)]);
@@ -72,5 +92,19 @@ export async function startFlow(kafka: Kafka, folder: string, prefix = '') {
   }
 
   const close = () => Promise.all(jobs.map((job) => job.halt()));
-  return { orders, payments, output, inputs, produced, produce, start, run, runAndHalt, tally, close };
+  return {
+    folder,
+    orders,
+    payments,
+    output,
+    inputs,
+    produced,
+    produce,
+    start,
+    run,
+    runAndHalt,
+    runAndStop,
+    tally,
+    close,
+  };
 }

@@ -127,6 +127,8 @@ export async function startKafka(options: KafkaOptions = {}) {
     /** Everything that a consumer sees of a topic now. */
     read: (topic: string, isolation = 'read_committed'): Promise<KafkaRecord[]> => call('read', { topic, isolation }),
     endOffsets: (topics: string[]): Promise<PartitionOffset[]> => call('endOffsets', { topics }),
+    /** Aborts what is open under this id and raises its epoch, as a timeout does. */
+    fence: (transactionalId: string): Promise<void> => call('fence', { transactionalId }),
     /** Every transaction that the cluster knows, or those in one state, such as `Ongoing`. */
     transactions: async (state?: string): Promise<Transaction[]> =>
       (await call('transactions')).filter((transaction: Transaction) => !state || transaction.state === state),

@@ -3,24 +3,25 @@ import { cpSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
-import { PSC_JARS } from './count-job.js';
+import { PSC_JARS, startJob } from './count-job.js';
 import { COMPRESSED, INCREMENTAL, STATE_IN_FILES } from './flink.js';
 import { type Flow, startFlow } from './flow.js';
 import { until } from './jvm.js';
 import { startKafka } from './kafka.js';
+import { moduleYaml, startStatefun } from './statefun.js';
 
 const SAMPLES = fileURLToPath(new URL('../../snapshots', import.meta.url));
 /** Snapshots record where they were written, so this says nothing about the machine. */
 const WRITTEN_IN = '/tmp/flink';
 
-function sample(name: string, take: (flow: Flow) => Promise<string>, { skip = false } = {}) {
+function sample(name: string, take: (flow: Flow) => Promise<string>, { skip = false, launch = startJob } = {}) {
   test(name, { skip }, async () => {
     // Fails if the folder exists, so that only a folder of ours is removed.
     mkdirSync(WRITTEN_IN);
     onTestFinished(() => rmSync(WRITTEN_IN, { recursive: true }));
     const kafka = await startKafka();
     onTestFinished(kafka.stop);
-    const flow = await startFlow(kafka, WRITTEN_IN);
+    const flow = await startFlow(kafka, WRITTEN_IN, '', launch);
     onTestFinished(flow.close);
 
     const snapshot = await take(flow);
@@ -56,3 +57,18 @@ sample('kafka-checkpoint', async (flow) => {
   await job.halt();
   return dirname(checkpoint);
 });
+
+sample(
+  'statefun',
+  async (flow) => {
+    const savepoint = await flow.runAndHalt(1000);
+    const module = moduleYaml({
+      bootstrapServers: 'localhost:9092',
+      topics: Object.keys(flow.inputs),
+      output: flow.output,
+    });
+    writeFileSync(join(SAMPLES, 'statefun.module.yaml'), module);
+    return savepoint;
+  },
+  { launch: startStatefun },
+);

@@ -1,7 +1,5 @@
 package ground;
 
-import java.util.Set;
-import java.util.concurrent.ConcurrentHashMap;
 import org.apache.flink.api.common.functions.RichMapFunction;
 import org.apache.flink.api.common.state.ValueState;
 import org.apache.flink.api.common.state.ValueStateDescriptor;
@@ -13,7 +11,6 @@ import org.json.JSONObject;
 
 /** Reads `key:id` records and writes each exactly once as `key:id:count`, with the count of its key so far. */
 public final class CountJob extends Flink {
-  private static final Set<String> COUNTED = ConcurrentHashMap.newKeySet();
   private static volatile int delayMs;
 
   public static void main(String[] args) throws Exception {
@@ -39,10 +36,6 @@ public final class CountJob extends Flink {
     connector.sink(counts).name(connector.output).uid(uids.getString("sink"));
   }
 
-  public boolean counted(JSONObject args) {
-    return COUNTED.containsAll(args.getJSONArray("values").toList());
-  }
-
   public void throttle(JSONObject args) {
     delayMs = args.getInt("delayMs");
   }
@@ -58,7 +51,9 @@ public final class CountJob extends Flink {
       }
       long count = state.value() == null ? 1 : state.value() + 1;
       state.update(count);
-      Thread.sleep(delayMs);
+      if (delayMs > 0) {
+        Thread.sleep(delayMs);
+      }
       COUNTED.add(record);
       return record + ":" + count;
     }

@@ -2,6 +2,8 @@ package ground;
 
 import java.util.HashMap;
 import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import org.apache.flink.api.common.JobID;
 import org.apache.flink.configuration.Configuration;
 import org.apache.flink.core.execution.SavepointFormatType;
@@ -17,14 +19,21 @@ import org.json.JSONObject;
 
 /** Runs one job on a Flink cluster inside this JVM. It uses only what Flink 1.15 to 2.2 share. */
 public abstract class Flink {
+  /** The records that the job has dealt with since this JVM started. */
+  static final Set<String> COUNTED = ConcurrentHashMap.newKeySet();
+
   private MiniCluster cluster;
   private JobID job;
 
   abstract void define(StreamExecutionEnvironment env, Configuration config, JSONObject args) throws Exception;
 
+  StreamExecutionEnvironment environment(Configuration config) {
+    return new StreamExecutionEnvironment(config);
+  }
+
   public void start(JSONObject args) throws Exception {
     Configuration config = Configuration.fromMap(strings(args.getJSONObject("config")));
-    StreamExecutionEnvironment env = new StreamExecutionEnvironment(config);
+    StreamExecutionEnvironment env = environment(config);
     define(env, config, args);
     JobGraph graph = env.getStreamGraph().getJobGraph();
     graph.setSavepointRestoreSettings(SavepointRestoreSettings.fromConfiguration(config));
@@ -52,6 +61,10 @@ public abstract class Flink {
       any = true;
     }
     return any;
+  }
+
+  public boolean counted(JSONObject args) {
+    return COUNTED.containsAll(args.getJSONArray("values").toList());
   }
 
   public String savepoint(JSONObject args) throws Exception {

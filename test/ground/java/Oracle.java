@@ -140,6 +140,10 @@ public final class Oracle {
     return transactions;
   }
 
+  public void fence(JSONObject args) throws Exception {
+    admin.fenceProducers(List.of(args.getString("transactionalId"))).all().get();
+  }
+
   /** The controller answers before the brokers have heard of new partitions. */
   private void awaitLeaders(String topic, int partitions) throws Exception {
     for (int attempt = 0; attempt < 1000; attempt++) {

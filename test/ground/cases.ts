@@ -1,0 +1,60 @@
+// What the restore tests share: one broker for the file, the CLI, and the verdict on a flow's output.
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
+import { cli, scratch } from '../support/cli.js';
+import { CLUSTER_URI, PSC_JARS, startJob } from './count-job.js';
+import { type Flow, startFlow } from './flow.js';
+import { type Kafka, startKafka } from './kafka.js';
+
+export const NEEDS_PSC = { skip: !PSC_JARS.psc };
+export const NEEDS_BOTH_PSCS = { skip: !PSC_JARS.psc || !PSC_JARS.psc3 };
+
+export const TO_PSC = ['--cluster-uri', CLUSTER_URI];
+
+/** Starts a broker for the calling test file. `newFlow` gives a test topics of its own on it. */
+export function useBroker() {
+  let flows = 0;
+  const ground = {
+    kafka: undefined as Kafka,
+    async newFlow(launch = startJob) {
+      const flow = await startFlow(ground.kafka, scratch(), `case${++flows}-`, launch);
+      onTestFinished(flow.close);
+      return flow;
+    },
+  };
+  beforeAll(async () => {
+    ground.kafka = await startKafka();
+  });
+  afterAll(() => ground.kafka?.stop());
+  return ground;
+}
+
+/** The JSON result of a command that must succeed. */
+export async function command(...args: string[]) {
+  const { code, stdout, stderr, json } = await cli([...args, '--json']);
+  expect(code, stdout + stderr).toBe(0);
+  return json;
+}
+
+/** Runs a command that writes a snapshot, and gives the output's path. */
+export async function rewrite(name: string, input: string, ...flags: string[]) {
+  const output = join(scratch(), 'out');
+  await command(name, input, output, ...flags);
+  return output;
+}
+
+/** The connectors that `inspect` finds in a snapshot. */
+export async function connectors(snapshot: string) {
+  return (await command('inspect', snapshot)).operators.flatMap(({ connector }) => connector ?? []);
+}
+
+/** Checks and prints what a committed reader sees. Nothing is lost, repeated or miscounted unless `expected` says so. */
+export async function expectOutput(flow: Flow, expected: object, records?: string[]) {
+  const tally = await flow.tally(records);
+  console.log(
+    Object.entries(tally)
+      .map(([name, count]) => `${count} ${name}`)
+      .join(', '),
+  );
+  expect(tally).toEqual({ lost: 0, repeated: 0, miscounted: 0, ...expected });
+}
