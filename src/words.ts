@@ -22,3 +22,14 @@ export function duration(milliseconds: number): string {
   if (seconds < 2 * 86_400) return `${Math.floor(seconds / 3600)} h`;
   return `${Math.floor(seconds / 86_400)} days`;
 }
+
+/** `Kafka consumer`, `sink writer`. */
+export function kindName({
+  client,
+  kind,
+}: {
+  readonly client: 'kafka' | 'psc' | 'either';
+  readonly kind: string;
+}): string {
+  return `${{ kafka: 'Kafka ', psc: 'PSC ', either: '' }[client]}${kind.replace('-', ' ')}`;
+}

@@ -1,6 +1,10 @@
 import { check } from './commands/check.js';
 import { commit } from './commands/commit.js';
+import { diff, verify } from './commands/compare.js';
 import { config } from './commands/config.js';
+import { exportCommand } from './commands/export.js';
+import { inspect } from './commands/inspect.js';
+import { edit, importCommand, migrate, prepare, rollback, upgrade } from './commands/rewrite.js';
 import { schema } from './commands/schema.js';
 import { run } from './run.js';
 
@@ -14,6 +18,25 @@ for (const stream of [process.stdout, process.stderr]) {
   });
 }
 
-void run([check, commit, config, schema], process.argv.slice(2), PACKAGE_VERSION).then((code) => {
+void run(
+  [
+    inspect,
+    migrate,
+    prepare,
+    verify,
+    rollback,
+    upgrade,
+    edit,
+    diff,
+    exportCommand,
+    importCommand,
+    check,
+    commit,
+    config,
+    schema,
+  ],
+  process.argv.slice(2),
+  PACKAGE_VERSION,
+).then((code) => {
   process.exitCode ||= code;
 });

@@ -1,7 +1,9 @@
 import { Command, CommanderError } from 'commander';
 import { PscMigrateError } from '../index.js';
 import type { CommandSpec, Outcome } from './command.js';
+import { assertPageFree, writePage } from './html/file.js';
 import { errorLines, findingLine, printJson, printLines } from './output.js';
+import { showProgress } from './progress.js';
 
 const EXIT_CODES = { input: 1, run: 2 } as const;
 
@@ -20,12 +22,20 @@ export async function run(specs: readonly CommandSpec<never>[], argv: string[], 
   for (const spec of specs) {
     const command = program.command(spec.name).description(spec.summary);
     spec.define(command);
+    if (spec.html) command.option('--html <file>', 'also write the result as a page for a change review');
     command
       .option('--json', 'print the result as JSON')
       .option('--debug', 'show the stack trace of an error')
       .addHelpText('after', `\nExamples:\n${spec.examples.map((line) => `  psc-migrate ${line}`).join('\n')}`)
       .action(async () => {
-        exitCode = report(await spec.run(command.args, command.opts() as never, { signal: controller.signal }), json);
+        const flags = command.opts();
+        if (flags.html !== undefined) assertPageFree(flags.html);
+        const { onProgress, end } = showProgress(process.stderr);
+        const outcome = await spec
+          .run(command.args, flags as never, { signal: controller.signal, onProgress })
+          .finally(end);
+        exitCode = report(outcome, json);
+        if (flags.html !== undefined && outcome.page) writePage(flags.html, outcome.page());
       });
   }
   try {

@@ -51,38 +51,51 @@ export async function openJob(location: string, options: ReadOptions = {}, stora
 
 export async function readJob(snapshot: Snapshot, uids: readonly string[] = []): Promise<Job> {
   const known = new Map(uids.flatMap((uid) => [uid, committerUid(uid)]).map((uid) => [operatorId(uid), uid]));
-  const operators = await mapConcurrently(
-    snapshot.metadata.operators,
-    CONCURRENT_OPERATORS,
-    async (stored): Promise<JobOperator> => {
-      throwIfAborted(snapshot.storage.options.signal);
-      const plain = { id: stored.id, uid: stored.uid ?? known.get(stored.id), stored, owned: [] };
-      try {
-        return { ...plain, ...(await recognise(snapshot, stored)) };
-      } catch (error) {
-        const problem = locate(error, { operator: stored.id });
-        if (hasCode(problem, 'DAMAGED', 'UNSUPPORTED', 'UNSAFE_STATE', 'MISSING_FILES')) return { ...plain, problem };
-        throw problem;
-      }
-    },
+  const operators = await mapConcurrently(snapshot.metadata.operators, CONCURRENT_OPERATORS, (stored) =>
+    readOperator(snapshot, { id: stored.id, uid: stored.uid ?? known.get(stored.id), stored }),
   );
   return { snapshot, operators: withoutForeignSinks(operators) };
 }
 
-async function recognise(snapshot: Snapshot, operator: Operator): Promise<Partial<JobOperator>> {
+/** Recognises an operator as if it lacked the states in `dropped`. */
+export async function readOperator(
+  snapshot: Snapshot,
+  { id, uid, stored }: Pick<JobOperator, 'id' | 'uid' | 'stored'>,
+  dropped: readonly string[] = [],
+): Promise<JobOperator> {
+  throwIfAborted(snapshot.storage.options.signal);
+  try {
+    const { backends, connector, owned = [] } = await recognise(snapshot, stored, dropped);
+    return { id, uid, stored, backends, connector, owned: [...owned, ...dropped] };
+  } catch (error) {
+    const problem = locate(error, { operator: stored.id });
+    if (!hasCode(problem, 'DAMAGED', 'UNSUPPORTED', 'UNSAFE_STATE', 'MISSING_FILES')) throw problem;
+    return { id, uid, stored, owned: [], problem };
+  }
+}
+
+async function recognise(
+  snapshot: Snapshot,
+  operator: Operator,
+  dropped: readonly string[],
+): Promise<Partial<JobOperator>> {
   const names = stateNames(operator);
+  for (const name of dropped) names.delete(name);
   const has = (wanted: readonly string[]): boolean => wanted.some((name) => names.has(name));
   const legacy = has(LEGACY_STATES) || (names.has(TRANSACTIONS_STATE) && (await holdsProducer(snapshot, operator)));
-  if (!legacy && !has(SHARED_STATES) && !operator.coordinator) return {};
-  const backends = await (legacy || has(SHARED_STATES)
-    ? readBackends(snapshot, operator)
-    : Promise.resolve(new Map())
-  ).catch((error: unknown) => {
+  const needed = legacy || dropped.length > 0;
+  if (!needed && !has(SHARED_STATES) && !operator.coordinator) return {};
+  let backends = new Map<number, OperatorState>();
+  try {
+    if (needed || has(SHARED_STATES)) backends = await readBackends(snapshot, operator);
+  } catch (error) {
     // No Kafka source or sink has this much state, and other connectors' need not be read.
-    if (!legacy && hasCode(error, 'LIMIT_EXCEEDED') && error.where.subtask !== undefined) return undefined;
+    if (!needed && hasCode(error, 'LIMIT_EXCEEDED') && error.where.subtask !== undefined) return {};
     throw error;
-  });
-  if (!backends) return {};
+  }
+  for (const [index, backend] of dropped.length > 0 ? backends : []) {
+    backends.set(index, { ...backend, states: backend.states.filter(({ meta }) => names.has(meta.name)) });
+  }
   const stored = { backends, coordinator: operator.coordinator?.data, budget: snapshot.budget };
   const decoders = legacy
     ? [decodeConsumer, decodeProducer]
@@ -100,7 +113,8 @@ async function recognise(snapshot: Snapshot, operator: Operator): Promise<Partia
       remedy,
     );
   }
-  return decoded ? { backends, ...decoded } : {};
+  const read = needed || has(SHARED_STATES);
+  return decoded || needed ? { backends: read ? backends : await readBackends(snapshot, operator), ...decoded } : {};
 }
 
 /** Many operators have a state called `state`, and it may be large, so its header is read first. */

@@ -1,5 +1,6 @@
 // The neutral model as plain JSON, with Java's longs as decimal strings.
 import { unique } from '../collections.js';
+import { type OperatorBytes, operatorBytes } from '../flink/sizes.js';
 import type { JobOperator } from './job.js';
 import {
   type Connector,
@@ -62,6 +63,8 @@ export interface OperatorView {
   readonly uid?: string;
   readonly name?: string;
   readonly parallelism: number;
+  /** As stored in the snapshot that was read. */
+  readonly bytes: OperatorBytes;
   readonly connector: ConnectorView | null;
 }
 
@@ -71,6 +74,7 @@ export function operatorView({ id, uid, stored, connector }: JobOperator): Opera
     uid,
     name: stored.name,
     parallelism: stored.parallelism,
+    bytes: operatorBytes(stored),
     connector: connector ? connectorView(connector) : null,
   };
 }

@@ -142,7 +142,7 @@ function readOperator(reader: ByteReader, version: number, seen: Set<string>): O
   }
 }
 
-export function writeOperator(writer: ByteWriter, operator: Operator, version: number): void {
+function writeOperator(writer: ByteWriter, operator: Operator, version: number): void {
   if (version >= SINCE.names) writer.utf(operator.name ?? '').utf(operator.uid ?? '');
   writer.bytes(Buffer.from(operator.id, 'hex')).int(operator.parallelism).int(operator.maxParallelism);
   if (version < SINCE.coordinator) writer.int(operator.chainLength ?? 1);
@@ -169,7 +169,7 @@ function readSubtask(reader: ByteReader, version: number): Subtask {
   };
 }
 
-function writeSubtask(writer: ByteWriter, subtask: Subtask, version: number): void {
+export function writeSubtask(writer: ByteWriter, subtask: Subtask, version: number): void {
   writer.int(subtask.finished ? -subtask.index - 1 : subtask.index);
   if (subtask.finished) return;
   if (version === 2) writeOptional(writer.long(subtask.duration ?? -1n), subtask.checkpointed, writeStreamHandle);

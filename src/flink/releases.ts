@@ -1,5 +1,5 @@
 import type { Metadata } from './metadata.js';
-import { keyedHandles } from './traverse.js';
+import { fileHandles, keyedHandles } from './traverse.js';
 
 /** A Flink release as major * 100 + minor, so that releases compare. */
 export type Release = number;
@@ -41,5 +41,6 @@ export function oldestReader({ version, operators }: Pick<Metadata, 'version' | 
         need(KEYED_HANDLE_TAGS[tag] ?? 0, `it has keyed state handles of type ${tag}`);
     }
   }
+  if (fileHandles({ operators }).some(({ kind }) => kind === 'segment')) need(120, 'it has merged files');
   return needed;
 }

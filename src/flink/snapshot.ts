@@ -20,6 +20,7 @@ export interface Snapshot {
   /** The folder that the user named: `folder`, or the job's folder of checkpoints. */
   readonly root: string;
   readonly metadataFile: Entry;
+  readonly bytes: Buffer;
   readonly metadata: Metadata;
   readonly files: StateFiles;
   readonly storage: Storage;
@@ -123,7 +124,7 @@ export function snapshotOf(metadataFile: Entry, bytes: Buffer, storage: Storage,
     const message = `${metadata.trailer.length} bytes follow Flink's metadata, as some vendors' builds write. They are kept as they are.`;
     const findings: Finding[] =
       metadata.trailer.length > 0 ? [{ severity: 'warning', code: 'vendor-trailer', message }] : [];
-    return { folder, root: folder, metadataFile, metadata, files, storage, budget, findings };
+    return { folder, root: folder, metadataFile, bytes, metadata, files, storage, budget, findings };
   } catch (error) {
     throw locate(error, { file: metadataFile.location });
   }

@@ -62,6 +62,10 @@ export class StateFiles {
       contains(canonicalScheme(this.folder), spelled) ||
       ['shared', 'taskowned'].some((name) => contains(canonicalScheme(child(parent(this.folder), name)), spelled));
     if (unmoved) return this.fileInPlace(recorded);
+    // Under Flink's entropy key each file has a folder of its own, and looking beside the snapshot for each is slow.
+    const sameBucket = parseUri(recorded) && parseUri(recorded)?.authority === parseUri(this.folder)?.authority;
+    const inPlace = sameBucket && systemOf(recorded) === systemOf(this.folder) && (await this.fileInPlace(recorded));
+    if (inPlace) return inPlace;
     const move = this.moves.get(parent(recorded));
     const found =
       (move && (await this.fileInPlace(child(move, baseName(recorded))))) || (await this.findBeside(recorded));

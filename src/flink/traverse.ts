@@ -1,7 +1,7 @@
 // Walks over every handle of a subtask.
 import type { ChannelHandle } from './channel-handle.js';
 import type { KeyedHandle } from './keyed-handle.js';
-import type { Metadata, Subtask } from './metadata.js';
+import type { Metadata, Operator, Subtask } from './metadata.js';
 import type { OperatorHandle } from './operator-handle.js';
 import { type DataHandle, dataOf, type FileHandle, type StreamHandle } from './stream-handle.js';
 
@@ -108,4 +108,15 @@ function mapKeyed(original: KeyedHandle, mapping: Mapping): KeyedHandle {
     case 'changes-in-memory':
       return handle;
   }
+}
+
+export function hasState({ coordinator, finished, subtasks }: Operator): boolean {
+  let found = coordinator !== null || finished;
+  for (const subtask of subtasks) {
+    found ||= subtask.keyed !== null;
+    visitData(subtask, () => {
+      found = true;
+    });
+  }
+  return found;
 }

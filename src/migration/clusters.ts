@@ -28,7 +28,7 @@ export function clusterMatcher(rules: readonly ClusterRule[] = []): (place: Plac
     )?.rule;
 }
 
-function wholeMatch(pattern: string): RegExp {
+export function wholeMatch(pattern: string): RegExp {
   try {
     return new RegExp(`^(?:${new RegExp(pattern).source})$`);
   } catch (error) {

@@ -11,11 +11,11 @@ export interface ClusterRule {
   readonly clusterId?: string;
   /** PSC's cluster URI. */
   readonly uri?: string;
-  /** The cluster's brokers, for checks and for a dynamic source's state. */
+  /** The brokers to check against. */
   readonly bootstrapServers?: string;
   /** The client properties file for these brokers. */
   readonly commandConfig?: string;
-  /** Client properties to add to the state of PSC's dynamic source. */
+  /** Client properties for the state of a dynamic source. Kafka's holds only `bootstrap.servers`. */
   readonly properties?: Readonly<Record<string, string>>;
 }
 
@@ -77,7 +77,7 @@ export interface Plan {
   /** The uids of the job that will restore the output, to find state that it would not claim. */
   readonly newUids?: readonly string[];
   readonly names?: ClassNames;
-  /** Applied in order, after any conversion. */
+  /** Applied in order, before any conversion. */
   readonly edits?: readonly Edit[];
   /** Lets edits leave a legacy consumer without offsets, so that it reads every partition from the start. */
   readonly allowEmptyOffsets?: boolean;

@@ -4,7 +4,7 @@ export function outputExists(output: string): PscMigrateError {
   return new PscMigrateError(
     'OUTPUT_EXISTS',
     'The output already exists, and is never overwritten.',
-    'Name a new folder, or remove this one if you no longer need it.',
+    'Name a new one, or remove this one if you no longer need it.',
     { file: output },
   );
 }

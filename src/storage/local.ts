@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { throwIfAborted } from '../errors.js';
-import { inputChanged } from './faults.js';
+import { inputChanged, outputExists } from './faults.js';
 import { LocalDraft } from './local-draft.js';
 import { entryOf, errno, guarded, openUnchanged, statEntry } from './local-files.js';
 import type { Draft, Entry, Range, StorageOptions, Store } from './store.js';
@@ -54,6 +54,23 @@ export class LocalStore implements Store {
 
   canonical(location: string): Promise<string> {
     return guarded(location, () => realPath(location));
+  }
+
+  create(location: string, bytes: Buffer): Promise<void> {
+    return guarded(location, () => {
+      fs.mkdirSync(path.dirname(location), { recursive: true });
+      if (fs.lstatSync(location, { throwIfNoEntry: false })) throw outputExists(location);
+      const descriptor = fs.openSync(location, 'wx');
+      try {
+        fs.writeFileSync(descriptor, bytes);
+        fs.fsyncSync(descriptor);
+      } catch (error) {
+        fs.rmSync(location);
+        throw error;
+      } finally {
+        fs.closeSync(descriptor);
+      }
+    });
   }
 
   draft(output: string): Promise<Draft> {

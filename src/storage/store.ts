@@ -26,6 +26,8 @@ export interface Store {
   stream(range: Range): AsyncIterable<Uint8Array>;
   /** The location with links followed and aliases removed, so that two spellings of a place are equal. It need not exist. */
   canonical(location: string): Promise<string>;
+  /** Writes one small file, such as an export, whole or not at all. Fails with OUTPUT_EXISTS. */
+  create(location: string, bytes: Buffer): Promise<void>;
   /**
    * Starts a new snapshot folder, or fails with OUTPUT_EXISTS. Runs with the same `identity` write the same bytes under
    * the same names, so one may take over the finished files of another.

@@ -1,0 +1,168 @@
+// What each command's page shows.
+import type { CheckResult, Finding, Inspection, OperatorView, RewriteResult } from '../../index.js';
+import { byteSize, duration, kindName, plural } from '../../words.js';
+import { operatorName, toCommit } from '../state-lines.js';
+import type { Bar, Page, Section, Tone } from './page.js';
+
+export function toneOf(findings: readonly Finding[]): Tone {
+  const has = (wanted: Finding['severity']): boolean => findings.some(({ severity }) => severity === wanted);
+  return has('error') ? 'bad' : has('warning') ? 'warn' : 'good';
+}
+
+/** The largest first, and each as a share of that. */
+export function ranked(items: readonly (Omit<Bar, 'share'> & { readonly value: number })[]): Bar[] {
+  const sorted = items.toSorted((a, b) => Number(b.tone === 'bad') - Number(a.tone === 'bad') || b.value - a.value);
+  const most = sorted.reduce((value, item) => Math.max(value, item.value), 1);
+  return sorted.map(({ value, ...bar }) => ({ ...bar, share: value / most }));
+}
+
+function sizes(operators: readonly OperatorView[]): Section {
+  const bars = operators.map((operator) => ({
+    label: operatorName(operator) + (operator.connector ? ` (${kindName(operator.connector)})` : ''),
+    value: operator.bytes.total,
+    text: byteSize(operator.bytes.total),
+  }));
+  return { title: 'Size by operator', bars: ranked(bars) };
+}
+
+function brokerCharts({ partitions, transactions }: CheckResult): Section[] {
+  const lags = partitions.map(({ topic, partition, clusterId, lag, verdict }) => ({
+    label: `${clusterId === undefined ? '' : `${clusterId}/`}${topic}:${partition}`,
+    value: Number(lag ?? 0),
+    text: verdict === 'ok' ? plural(BigInt(lag ?? 0), 'offset') : verdict,
+    tone: ['ok', 'marker', 'finished'].includes(verdict)
+      ? undefined
+      : verdict === 'not-in-snapshot'
+        ? ('warn' as const)
+        : ('bad' as const),
+  }));
+  const times = transactions.map(({ transactionalId: label, verdict, timeLeftMs, timeoutMs = 1 }): Bar => {
+    if (timeLeftMs === undefined) {
+      const fine = verdict === 'committed' || verdict === 'never-begun';
+      return { label, share: fine ? 1 : 0, text: verdict, tone: fine ? 'good' : 'bad' };
+    }
+    const share = timeLeftMs / timeoutMs;
+    return {
+      label,
+      share,
+      text: `${duration(timeLeftMs)} of ${duration(timeoutMs)}`,
+      tone: share < 1 / 3 ? 'warn' : undefined,
+    };
+  });
+  return [
+    { title: 'Lag by partition', bars: ranked(lags) },
+    { title: 'Time left by transaction', bars: times.sort((a, b) => a.share - b.share) },
+  ];
+}
+
+function pending(operators: readonly OperatorView[]): Section {
+  const rows = operators.flatMap((operator) =>
+    toCommit(operator.connector).map(({ transactionalId, producerId, epoch, startedAt = '' }) => [
+      transactionalId,
+      producerId,
+      String(epoch),
+      startedAt,
+    ]),
+  );
+  return {
+    title: 'Transactions that a restore must commit',
+    header: ['Transactional id', 'Producer', 'Epoch', 'Began'],
+    rows,
+  };
+}
+
+export function inspectPage({
+  path,
+  checkpointId,
+  metadataVersion,
+  writtenAt,
+  bytes,
+  operators,
+  findings,
+}: Inspection): Page {
+  const tone = toneOf(findings);
+  const offsets = operators.flatMap((operator) =>
+    (operator.connector?.partitions ?? []).map(({ topicUri, topic, partition, nextOffset }) => [
+      operatorName(operator),
+      `${topicUri ?? topic}:${partition}`,
+      nextOffset,
+    ]),
+  );
+  return {
+    title: `psc-migrate inspect ${path}`,
+    tone,
+    verdict: {
+      good: 'The snapshot is readable, with nothing amiss.',
+      warn: 'The snapshot is readable, but see the warnings.',
+      bad: 'Some connector state cannot be decoded.',
+    }[tone],
+    facts: [
+      ['Checkpoint', checkpointId],
+      ['Metadata version', String(metadataVersion)],
+      ['Written', writtenAt],
+      ['State', byteSize(bytes)],
+    ],
+    findings,
+    sections: [
+      sizes(operators),
+      pending(operators),
+      { title: 'Offsets', header: ['Operator', 'Partition', 'Next record'], rows: offsets },
+    ],
+  };
+}
+
+/** `verdict` and `changes` are worded as in the terminal. */
+export function rewritePage(result: RewriteResult, verdict: string, changes: readonly (readonly string[])[]): Page {
+  const {
+    action,
+    input,
+    restoreFrom,
+    checkpointId,
+    writtenAt,
+    inputDigest,
+    records,
+    operators,
+    check,
+    diff = '',
+    findings,
+  } = result;
+  return {
+    title: `psc-migrate ${action} ${input}`,
+    tone: toneOf(findings),
+    verdict,
+    facts: [
+      ['Broker check', check?.verdict ?? 'not run, since no brokers were given'],
+      ['Restore from', restoreFrom],
+      ['Checkpoint', `${checkpointId}, written ${writtenAt}`],
+      ['Input digest', inputDigest],
+      [
+        'Offset edits',
+        result.offsetChanges.length > 0
+          ? `${plural(result.offsetChanges.length, 'partition')}, known to replay ${records.replayed} and skip ${records.skipped}`
+          : 'none',
+      ],
+    ],
+    findings,
+    sections: [
+      sizes(operators),
+      ...(check ? brokerCharts(check) : [pending(operators)]),
+      { title: 'Changes', header: ['Operator', 'Change'], rows: changes },
+      { title: 'Diff', diff },
+    ],
+  };
+}
+
+export function checkPage(result: CheckResult, verdict: string): Page {
+  return {
+    title: `psc-migrate check ${result.snapshot}`,
+    tone: result.passed ? toneOf(result.findings) : 'bad',
+    verdict,
+    facts: [
+      ['Checkpoint', result.checkpointId],
+      ['Checked', new Date().toISOString()],
+      ['First timeout', result.deadline ?? 'no transaction is open'],
+    ],
+    findings: result.findings,
+    sections: brokerCharts(result),
+  };
+}

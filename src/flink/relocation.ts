@@ -1,0 +1,133 @@
+// Points a snapshot's handles at the files of a new folder.
+import type { Finding } from '../errors.js';
+import { mapConcurrently } from '../storage/concurrency.js';
+import { flinkUri, normalise } from '../storage/location.js';
+import { METADATA, type Range, whole } from '../storage/store.js';
+import { plural } from '../words.js';
+import type { KeyedHandle } from './keyed-handle.js';
+import { type Operator, SINCE } from './metadata.js';
+import type { OperatorHandle } from './operator-handle.js';
+import type { Snapshot } from './snapshot.js';
+import { CONCURRENT_READS, missingFiles } from './state-files.js';
+import { type DataHandle, dataOf, type FileHandle } from './stream-handle.js';
+import { fileHandles, keyedHandles, type Mapping, mapSubtask } from './traverse.js';
+
+/** `reference` leaves the files that are carried over where they are. */
+export type RelocationMode = 'link' | 'copy' | 'reference';
+
+/** Without the folders of merged files, which a self-contained snapshot does not have. */
+export function unmerged(handle: OperatorHandle): OperatorHandle | undefined {
+  if (!handle.merged) return handle;
+  return dataOf(handle.stream) && !handle.merged.empty ? { states: handle.states, stream: handle.stream } : undefined;
+}
+
+export class Relocation {
+  readonly writes = new Map<string, Buffer>();
+  readonly brings = new Map<string, Range>();
+  referenced = 0;
+  private readonly snapshot: Snapshot;
+  private readonly mode: RelocationMode;
+  private readonly written = new Set<DataHandle>();
+  /** In lower case, since some file systems ignore it. */
+  private readonly taken = new Set([METADATA]);
+  private readonly names = new Map<string, string>();
+  private changelog = false;
+
+  constructor(snapshot: Snapshot, mode: RelocationMode) {
+    this.snapshot = snapshot;
+    this.mode = mode;
+  }
+
+  /** A file with new content in the place of `old`. */
+  write(old: FileHandle, bytes: Buffer): DataHandle {
+    const handle = { kind: 'relative', path: this.nameFor(old), size: bytes.length } as const;
+    this.writes.set(handle.path, bytes);
+    this.written.add(handle);
+    return handle;
+  }
+
+  /** A name comes from the snapshot, so nothing of it may lead anywhere. */
+  private nameFor(handle: FileHandle): string {
+    const last = handle.path.slice(handle.path.lastIndexOf('/') + 1);
+    const base =
+      last
+        .replace(/[^\w.-]/g, '_')
+        .replace(/^\.|^$/, '_')
+        .slice(0, 200) + (handle.kind === 'segment' ? `-${handle.start}` : '');
+    let name = base;
+    for (let count = 2; this.taken.has(name.toLowerCase()); count++) name = `${base}-${count}`;
+    this.taken.add(name.toLowerCase());
+    return name;
+  }
+
+  async relocate(operators: readonly Operator[]): Promise<readonly Operator[]> {
+    const { files } = this.snapshot;
+    const handles = fileHandles({ operators }).filter((handle) => !this.written.has(handle));
+    const missing = await files.missing(handles);
+    if (missing.length > 0) throw missingFiles(missing);
+    const ranges = await mapConcurrently(handles, CONCURRENT_READS, (handle) => files.range(handle));
+    const moved = new Map<DataHandle, DataHandle>(
+      handles.map((handle, index) => [handle, this.move(handle, ranges[index] as Range)]),
+    );
+    if (this.mode === 'reference') this.referenced = new Set(ranges.map(({ file }) => file.location)).size;
+    const data = (handle: DataHandle): DataHandle => moved.get(handle) ?? handle;
+    const mapping: Mapping =
+      this.mode === 'reference' ? { data } : { data, operator: unmerged, keyed: (handle) => this.unshared(handle) };
+    return operators.map((operator) => {
+      const merged = operator.subtasks.some(({ managed, raw }) => managed?.merged || raw?.merged);
+      if (!merged && fileHandles({ operators: [operator] }).length === 0) return operator;
+      return { ...operator, subtasks: operator.subtasks.map((subtask) => mapSubtask(subtask, mapping)) };
+    });
+  }
+
+  private move(handle: FileHandle, range: Range): DataHandle {
+    const { location } = range.file;
+    if (this.mode === 'reference') {
+      if (handle.kind !== 'relative' && normalise(handle.path) === location) return handle;
+      return handle.kind === 'segment'
+        ? { ...handle, path: flinkUri(location) }
+        : { kind: 'absolute', path: flinkUri(location), size: handle.size };
+    }
+    const part = handle.kind === 'segment' ? range : whole(range.file);
+    const key = `${part.start} ${part.length} ${location}`;
+    const path = this.names.get(key) ?? this.nameFor(handle);
+    this.names.set(key, path);
+    this.brings.set(path, part);
+    return { kind: 'relative', path, size: handle.size };
+  }
+
+  /**
+   * A job that claims a checkpoint builds its next ones on the shared files, and would list them there by a path that is
+   * relative to the wrong folder. Private files are restored alike, and are not built on.
+   */
+  private unshared(handle: NonNullable<KeyedHandle>): NonNullable<KeyedHandle> {
+    if (handle.kind === 'changelog') this.changelog ||= keyedHandles(handle).length > 1;
+    if (handle.kind !== 'incremental') return handle;
+    const outside = new Set(
+      handle.shared.filter(({ stream }) => ['absolute', 'segment'].includes(dataOf(stream)?.kind ?? '')),
+    );
+    return {
+      ...handle,
+      shared: handle.shared.filter((file) => !outside.has(file)),
+      private: [...handle.private, ...outside],
+    };
+  }
+
+  findings(): Finding[] {
+    const findings: Finding[] = [];
+    const warn = (code: string, message: string): unknown => findings.push({ severity: 'warning', code, message });
+    if (this.referenced > 0)
+      warn(
+        'referenced-files',
+        `The output refers to ${plural(this.referenced, 'file')} of the input. Deleting the input breaks it, and a job that claims either snapshot deletes those files from both.`,
+      );
+    if (this.changelog)
+      warn(
+        'changelog',
+        'A job with the changelog backend goes on referring to the files that it restored. Take a savepoint of the restored job before you rely on its checkpoints.',
+      );
+    if (this.snapshot.metadata.version < SINCE.coordinator && this.brings.size + this.writes.size > 0)
+      warn('needs-flink-1.11', 'The output has relative paths, which Flink reads from 1.11.');
+    return findings;
+  }
+}

@@ -1,0 +1,41 @@
+import { managedStreams } from './backends.js';
+import type { Operator } from './metadata.js';
+import { stateEnds } from './operator-state.js';
+import { sizeOf } from './stream-handle.js';
+import { type Role, visitData } from './traverse.js';
+
+export type OperatorBytes = Readonly<Record<Role | 'coordinator' | 'total', number>>;
+
+export function operatorBytes(operator: Operator): OperatorBytes {
+  const coordinator = operator.coordinator?.data.length ?? 0;
+  const bytes = { total: coordinator, operator: 0, keyed: 0, raw: 0, channel: 0, coordinator };
+  // Channels share one file, and after rescaling subtasks do.
+  const counted = new Set<string>();
+  for (const subtask of operator.subtasks) {
+    visitData(subtask, (handle, role) => {
+      if (handle.kind !== 'inline') {
+        const key = `${handle.kind === 'segment' ? handle.start : ''} ${handle.path}`;
+        if (counted.has(key)) return;
+        counted.add(key);
+      }
+      bytes[role] += sizeOf(handle);
+      bytes.total += sizeOf(handle);
+    });
+  }
+  return bytes;
+}
+
+/** The values of each operator state, over all subtasks. */
+export function stateSizes(operator: Operator): Map<string, { bytes: number; elements: number }> {
+  const states = new Map<string, { bytes: number; elements: number }>();
+  for (const { handle, data } of managedStreams(operator)) {
+    for (const [{ name, offsets }, end] of stateEnds(handle.states, sizeOf(data))) {
+      const sum = states.get(name) ?? { bytes: 0, elements: 0 };
+      states.set(name, {
+        bytes: sum.bytes + Math.max(0, end - (offsets[0] ?? end)),
+        elements: sum.elements + offsets.length,
+      });
+    }
+  }
+  return states;
+}

@@ -1,0 +1,144 @@
+// Compares what two connector states mean to a restore, whichever client and API each is for.
+import { encode } from '../binary/writer.js';
+import { partitionClass } from '../connectors/consumer.js';
+import {
+  type Connector,
+  type Consumer,
+  isReader,
+  isSource,
+  isWriter,
+  neverBegun,
+  type Producer,
+  partitionName,
+  type Reader,
+  type TopicPartition,
+  type Writer,
+} from '../connectors/model.js';
+import { renameClasses, writeSerializerSnapshot } from '../flink/serializer-snapshot.js';
+import type { Differ, Difference } from './compare.js';
+
+/** Named values. A name that occurs twice has both. */
+type Facts = Map<string, string>;
+
+function add(facts: Facts, name: string, value: string): void {
+  const earlier = facts.get(name);
+  facts.set(name, earlier === undefined ? value : [...earlier.split(' and '), value].sort().join(' and '));
+}
+
+function compareFacts(kind: Difference['kind'], before: Facts, after: Facts, differ: Differ, what = ''): void {
+  let shared = 0;
+  for (const [name, value] of before) {
+    const now = after.get(name);
+    if (now !== undefined) shared++;
+    if (now !== value)
+      differ(
+        kind,
+        now === undefined ? `${what}${name} (${value}) is gone.` : `${what}${name} was ${value} and is ${now}.`,
+      );
+  }
+  for (const [name, value] of shared < after.size ? after : [])
+    if (!before.has(name)) differ(kind, `${what}${name} (${value}) is new.`);
+}
+
+export function compareConnectors(before: Connector | undefined, after: Connector | undefined, differ: Differ): void {
+  const both = [before, after];
+  const sameKind = before?.kind === after?.kind;
+  const readers = both.map((connector) => (isReader(connector) ? connector : undefined));
+  // Only PSC's state names clusters, so they count only between two of those.
+  const withUris = readers.every((reader) => reader?.client === 'psc');
+  const nameOf = (item: TopicPartition): string =>
+    withUris
+      ? partitionName(item)
+      : `${item.clusterId === undefined ? '' : `${item.clusterId}/`}${item.topic}:${item.partition}`;
+  const compare = <C>(
+    kind: Difference['kind'],
+    [a, b]: (C | undefined)[],
+    facts: (connector: C) => Facts,
+    what?: string,
+  ): void => compareFacts(kind, a ? facts(a) : new Map(), b ? facts(b) : new Map(), differ, what);
+  compare('offset', readers, (reader) => offsetFacts(reader, nameOf, sameKind), 'Partition ');
+  compare('offset', readers, (reader) => enumeratorFacts(reader, nameOf));
+  const writers = both.map((connector) => (isWriter(connector) ? connector : undefined));
+  const sameApi = (before?.kind === 'producer') === (after?.kind === 'producer');
+  compare('transaction', writers, (writer) => transactionFacts(writer, sameApi));
+  if (!sameKind || !isLegacy(before) || !isLegacy(after)) return;
+  if (!neutralSerializer(before).equals(neutralSerializer(after)))
+    differ('state', "The serializers differ in more than the connector's class names.");
+  if (
+    before.kind === 'consumer' &&
+    after.kind === 'consumer' &&
+    (before.classId ?? after.classId) !== (after.classId ?? before.classId)
+  )
+    differ('state', `Kryo's id of the partition class was ${before.classId} and is ${after.classId}.`);
+}
+
+function isLegacy(connector: Connector | undefined): connector is Consumer | Producer {
+  return connector?.kind === 'consumer' || connector?.kind === 'producer';
+}
+
+function neutralSerializer(connector: Consumer | Producer): Buffer {
+  const own = connector.kind === 'consumer' ? partitionClass(connector.serializer).type : connector.owner;
+  const neutral = renameClasses(connector.serializer, (name) => (name.startsWith(own) ? name.slice(own.length) : name));
+  return encode((writer) => writeSerializerSnapshot(writer, neutral));
+}
+
+function offsetFacts({ partitions, kind }: Reader, nameOf: (item: TopicPartition) => string, sameKind: boolean): Facts {
+  const facts: Facts = new Map();
+  for (const item of partitions) {
+    const [name, value] = [nameOf(item), `at ${item.next}${item.stop === undefined ? '' : ` until ${item.stop}`}`];
+    // A consumer reads a partition once however often it is listed, and a source once for each split.
+    if (sameKind || kind !== 'consumer' || facts.get(name) !== value) add(facts, name, value);
+  }
+  return facts;
+}
+
+/** Where an enumerator departs from its readers, with URIs counting. A consumer has none, and so never does. */
+function enumeratorFacts(reader: Reader, nameOf: (item: TopicPartition) => string): Facts {
+  const facts: Facts = new Map();
+  if (!isSource(reader)) return facts;
+  const held = new Map(
+    reader.partitions.filter(({ subtask }) => subtask !== undefined).map((item) => [partitionName(item), item]),
+  );
+  for (const item of reader.discovered) {
+    if (item.assigned && !held.delete(partitionName(item)))
+      add(facts, `The enumerator's entry of ${nameOf(item)}`, 'assigned, but held by no reader');
+  }
+  for (const item of held.values())
+    add(facts, `The enumerator's entry of ${nameOf(item)}`, 'lacking, so that it is read twice');
+  for (const { id, clusters } of reader.streams) {
+    for (const cluster of clusters)
+      add(facts, `The stream ${id} on ${cluster.id}`, cluster.topics.toSorted().join(', '));
+  }
+  return facts;
+}
+
+/** Between APIs only the transactions to commit carry over. */
+function transactionFacts(writer: Writer, sameApi: boolean): Facts {
+  const facts: Facts = new Map();
+  for (const item of writer.transactions) {
+    if (item.onRestore === 'commit' ? neverBegun(item) : !sameApi || item.transactionalId === null) continue;
+    const group = writer.groups[item.group];
+    const filed =
+      sameApi && group && 'checkpointId' in group && group.checkpointId !== undefined
+        ? `, checkpoint ${group.checkpointId}`
+        : '';
+    const began = sameApi && item.startedAt !== undefined ? `, begun ${item.startedAt}` : '';
+    add(
+      facts,
+      `The transaction ${item.transactionalId}`,
+      `to ${item.onRestore}, producer ${item.producerId}, epoch ${item.epoch}${filed}${began}`,
+    );
+  }
+  if (!sameApi) return facts;
+  if (writer.kind !== 'producer') {
+    for (const { subtask, prefix, rest } of writer.writers ?? [])
+      add(facts, `The id prefix of subtask ${subtask}`, `${prefix} ${rest.toString('hex')}`.trim());
+    return facts;
+  }
+  for (const { subtask, context } of writer.groups)
+    if (context) add(facts, `The id pool of subtask ${subtask}`, context.join(', '));
+  const hints = writer.hintStates.find((state) => state.hints.length > 0)?.hints ?? [];
+  for (const { nextFreeId, parallelism } of hints)
+    add(facts, 'The id hint', `${nextFreeId} at parallelism ${parallelism}`);
+  return facts;
+}

@@ -1,0 +1,113 @@
+import { groupBy, unique } from '../collections.js';
+import { stateFindings } from '../connectors/findings.js';
+import { type Job, label } from '../connectors/job.js';
+import { type OperatorView, operatorView } from '../connectors/view.js';
+import type { Finding } from '../errors.js';
+import { oldestReader, releaseName } from '../flink/releases.js';
+import { classesOf } from '../flink/serializer-snapshot.js';
+import { stateSizes } from '../flink/sizes.js';
+import { catalogStates } from '../flink/state-catalog.js';
+import type { MissingFile } from '../flink/state-files.js';
+import { fileHandles } from '../flink/traverse.js';
+import { plural, some } from '../words.js';
+import { unclaimed } from './planner.js';
+
+export interface StateReport {
+  readonly name: string;
+  readonly scope: 'operator' | 'keyed';
+  /** Keyed states share their files, so only operator state has these. */
+  readonly bytes?: number;
+  readonly elements?: number;
+  /** The classes that a restore must be able to load, as far as the serializer snapshots could be read. */
+  readonly classes: readonly string[];
+}
+
+export interface OperatorReport extends OperatorView {
+  readonly maxParallelism: number;
+  readonly finished: boolean;
+  readonly states: readonly StateReport[];
+}
+
+export interface Inspection {
+  readonly path: string;
+  readonly metadataVersion: number;
+  readonly checkpointId: string;
+  /** When the metadata was last written, in ISO 8601. */
+  readonly writtenAt: string;
+  /** The oldest release that can parse the metadata, such as `Flink 1.16`. */
+  readonly oldestFlink: string;
+  readonly bytes: number;
+  readonly files: number;
+  readonly missingFiles: readonly MissingFile[];
+  readonly masterStates: readonly { readonly name: string; readonly bytes: number }[];
+  readonly operators: readonly OperatorReport[];
+  /** One of the severity `error` means that connector state could not be decoded. */
+  readonly findings: readonly Finding[];
+}
+
+export async function inspectJob({ snapshot, operators }: Job, newUids?: readonly string[]): Promise<Inspection> {
+  const { metadata } = snapshot;
+  const handles = fileHandles(metadata);
+  const missingFiles = await snapshot.files.missing(handles);
+  const catalog = await catalogStates(snapshot);
+  const reports = operators.map((operator, index): OperatorReport => {
+    const sized = stateSizes(operator.stored);
+    const described = groupBy(catalog[index]?.states ?? [], ({ scope }) => scope);
+    const classes = (scope: StateReport['scope'], name: string): string[] =>
+      unique(
+        described
+          .get(scope)
+          ?.find((state) => state.name === name)
+          ?.snapshots.flatMap(classesOf) ?? [],
+      );
+    const states: StateReport[] = [
+      ...[...sized].map(([name, size]) => ({
+        name,
+        scope: 'operator' as const,
+        ...size,
+        classes: classes('operator', name),
+      })),
+      ...(described.get('keyed') ?? []).map(({ name, scope }) => ({ name, scope, classes: classes(scope, name) })),
+    ];
+    const { maxParallelism, finished } = operator.stored;
+    return { ...operatorView(operator), maxParallelism, finished, states };
+  });
+  const findings: Finding[] = [...snapshot.findings];
+  for (const operator of operators) {
+    const { problem } = operator;
+    if (problem)
+      findings.push({
+        severity: 'error',
+        code: 'not-decoded',
+        message: `${problem.message.replaceAll('\n', ' ')} ${problem.remedy}`,
+        operator: label(operator),
+      });
+  }
+  if (missingFiles.length > 0) {
+    const message = `${plural(missingFiles.length, 'state file is', 'state files are')} missing or short, so the snapshot cannot be restored from here: ${some(
+      missingFiles.map(({ path }) => path),
+      3,
+    )}. If they have moved, give --map-path <old>=<new>.`;
+    findings.push({ severity: 'warning', code: 'missing-files', message });
+  }
+  const partial = operators.filter((_, index) => !catalog[index]?.complete).map(label);
+  if (partial.length > 0)
+    findings.push({
+      severity: 'info',
+      code: 'partial-listing',
+      message: `The states and classes of ${some(partial, 3)} may be incomplete: not every serializer snapshot could be read.`,
+    });
+  return {
+    path: snapshot.folder,
+    metadataVersion: metadata.version,
+    checkpointId: String(metadata.checkpointId),
+    writtenAt: new Date(snapshot.metadataFile.modified).toISOString(),
+    oldestFlink: releaseName(oldestReader(metadata).release),
+    bytes: reports.reduce((sum, { bytes }) => sum + bytes.total, 0),
+    files: new Set(handles.map(({ path }) => path)).size,
+    missingFiles,
+    masterStates: metadata.masterStates.map(({ name, bytes }) => ({ name, bytes: bytes.length })),
+    operators: reports,
+    findings: [...findings, ...stateFindings(operators, metadata.checkpointId), ...unclaimed(operators, newUids)],
+  };
+}

@@ -1,0 +1,83 @@
+// Turns a planned job into the files of a snapshot.
+import { ByteWriter } from '../binary/writer.js';
+import { encodeConnector, type JobOperator } from '../connectors/job.js';
+import { locate } from '../errors.js';
+import { encodeMetadata, type Metadata, type Operator, type Subtask } from '../flink/metadata.js';
+import { writeOperatorState } from '../flink/operator-state.js';
+import { Relocation, type RelocationMode } from '../flink/relocation.js';
+import { type DataHandle, dataOf } from '../flink/stream-handle.js';
+import type { Range } from '../storage/store.js';
+import type { Planned } from './planner.js';
+import { assertReadable } from './targets.js';
+
+export interface Layout {
+  readonly metadata: Metadata;
+  readonly bytes: Buffer;
+  /** New files, by name. */
+  readonly writes: ReadonlyMap<string, Buffer>;
+  /** Files that are carried over, by their new name. */
+  readonly brings: ReadonlyMap<string, Range>;
+  /** How many files stay where they are. */
+  readonly referenced: number;
+}
+
+/** Every Flink from 1.7 reads it. */
+const PLAIN_BACKEND = { version: 5, states: [] };
+
+export async function layOut(
+  { input: { snapshot }, operators, targets, notes }: Planned,
+  mode: RelocationMode,
+): Promise<Layout> {
+  const relocation = new Relocation(snapshot, mode);
+  const rewritten = operators.map((operator) => {
+    const { id, uid, stored } = operator;
+    try {
+      const renamed = id === stored.id ? stored : { ...stored, id, uid };
+      return operator.rewritten ? { ...renamed, ...encodeOperator(operator, relocation) } : renamed;
+    } catch (error) {
+      throw locate(error, { operator: id });
+    }
+  });
+  const metadata = { ...snapshot.metadata, operators: await relocation.relocate(rewritten) };
+  for (const target of targets) assertReadable(metadata, target);
+  notes.findings.push(...relocation.findings());
+  const bytes = encodeMetadata(metadata, snapshot.bytes.length * 2);
+  return { metadata, bytes, writes: relocation.writes, brings: relocation.brings, referenced: relocation.referenced };
+}
+
+function encodeOperator(
+  { id, stored, connector, backends, owned }: JobOperator,
+  relocation: Relocation,
+): Pick<Operator, 'subtasks' | 'coordinator'> {
+  const encoded = connector && encodeConnector(connector);
+  const writer = new ByteWriter();
+  const spans = stored.subtasks.map((subtask) => {
+    const backend = backends?.get(subtask.index);
+    const own = (!subtask.finished && encoded?.states(subtask.index)) || [];
+    // A subtask that had no state gets none unless there is something to put in it.
+    if (!backend && !own.some(({ elements }) => elements.length > 0)) return undefined;
+    const others = (backend?.states ?? []).filter(({ meta }) => !owned.includes(meta.name));
+    const start = writer.length;
+    const all = [...own, ...others];
+    const states = all.length > 0 ? writeOperatorState(writer, backend ?? PLAIN_BACKEND, all) : [];
+    return { states, start, end: writer.length };
+  });
+  const bytes = writer.finish();
+  const subtasks = stored.subtasks.map((subtask, index): Subtask => {
+    const span = spans[index];
+    if (!span) return subtask;
+    if (span.states.length === 0) return { ...subtask, managed: undefined };
+    const data = bytes.subarray(span.start, span.end);
+    const old = dataOf(subtask.managed?.stream);
+    const stream: DataHandle =
+      old && old.kind !== 'inline'
+        ? relocation.write(old, data)
+        : { kind: 'inline', name: old?.name ?? `${id}-${subtask.index}`, data };
+    return { ...subtask, managed: { states: span.states, stream } };
+  });
+  const data = encoded?.coordinator;
+  return {
+    subtasks,
+    coordinator: data ? { kind: 'inline', name: stored.coordinator?.name ?? id, data } : stored.coordinator,
+  };
+}

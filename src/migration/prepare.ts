@@ -1,0 +1,69 @@
+// Migrates only if that is needed and not yet done.
+import type { Job } from '../connectors/job.js';
+import { hasCode, PscMigrateError } from '../errors.js';
+import { baseName, child, normalise, parent } from '../storage/location.js';
+import { METADATA } from '../storage/store.js';
+import { layOut } from './layout.js';
+import { planRewrite, type Request } from './planner.js';
+import { assertOutside, identityOf, isIntact, publish } from './publish.js';
+import { type Guard, type Rewritten, report, type WriteOptions } from './rewrite.js';
+
+export interface PrepareOutput {
+  /** Where outputs are kept. The default is the folder that holds the snapshot. */
+  readonly outputFolder?: string;
+}
+
+export interface Prepared extends Rewritten {
+  /** Where to restore from: the output, or the input itself. */
+  readonly path: string;
+  readonly outcome: 'unchanged' | 'migrated' | 'reused';
+}
+
+/** Flink leaves a folder behind when it deletes a snapshot that it claimed, and that name is then passed over. */
+const MAX_NAMES = 100;
+
+export async function prepare(
+  input: Job,
+  request: Request,
+  options: WriteOptions & PrepareOutput,
+  guard?: Guard,
+): Promise<Prepared> {
+  const { snapshot } = input;
+  const idle = !request.plan.only?.length && input.operators.every(({ connector, problem }) => !connector && !problem);
+  const planned = await planRewrite(input, idle ? { ...request, action: 'edit' } : request);
+  const finish = async (
+    outcome: Prepared['outcome'],
+    path: string,
+    written?: Parameters<typeof report>[4],
+  ): Promise<Prepared> => ({
+    path,
+    outcome,
+    ...(await report('migrate', planned, path, options, written)),
+  });
+  await guard?.(planned.edited);
+  if (!planned.changed) return finish('unchanged', snapshot.folder);
+  const layout = await layOut(planned, options.files ?? 'link');
+  const folder = options.outputFolder === undefined ? parent(snapshot.root) : normalise(options.outputFolder);
+  const name = `${baseName(snapshot.root).slice(0, 180)}-psc-${identityOf(snapshot, layout).slice(0, 16)}`;
+  for (let count = 1; count <= MAX_NAMES; count++) {
+    const output = child(folder, count === 1 ? name : `${name}-${count}`);
+    await assertOutside(snapshot, output);
+    if (!(await snapshot.storage.stat(child(output, METADATA)))) {
+      try {
+        return await finish(
+          'migrated',
+          output,
+          options.dryRun ? undefined : { layout, counts: await publish(planned, layout, output, options) },
+        );
+      } catch (error) {
+        // Another caller was first, or the folder is a leftover.
+        if (!hasCode(error, 'OUTPUT_EXISTS')) throw error;
+      }
+    }
+    if (await isIntact(planned, layout, output, options)) return finish('reused', output);
+    planned.notes.warn(undefined, 'damaged-output', `${output} is incomplete or has been changed, and is not used.`);
+  }
+  throw new PscMigrateError('OUTPUT_EXISTS', `${MAX_NAMES} damaged outputs are in the way.`, 'Remove them.', {
+    file: child(folder, name),
+  });
+}

@@ -1,0 +1,120 @@
+// The pipeline behind every command that writes a snapshot: plan, lay out, guard, publish.
+import type { Job } from '../connectors/job.js';
+import { type OperatorView, operatorView } from '../connectors/view.js';
+import { type Finding, PscMigrateError } from '../errors.js';
+import { flinkUri, normalise } from '../storage/location.js';
+import type { Resolution } from './compatibility.js';
+import { describeJob, unifiedDiff } from './describe.js';
+import { type Layout, layOut } from './layout.js';
+import type { Change, OffsetChange } from './notes.js';
+import { type Action, type Planned, planRewrite, type Request } from './planner.js';
+import {
+  assertFree,
+  assertOutside,
+  carriedBytes,
+  type FileCounts,
+  isIntact,
+  type PublishOptions,
+  publish,
+  sha256,
+} from './publish.js';
+
+export interface WriteOptions extends PublishOptions {
+  /** Plans and checks everything, and writes nothing. */
+  readonly dryRun?: boolean;
+  /** Adds the diff to the result. A dry run always has it. */
+  readonly diff?: boolean;
+  /** Accepts an existing output if it is exactly what this run would write, as after a retry. */
+  readonly reuse?: boolean;
+}
+
+export interface Rewritten {
+  readonly action: Action;
+  readonly input: string;
+  /** The SHA-256 of the input's metadata. */
+  readonly inputDigest: string;
+  readonly output: string;
+  /** The output as `flink run -s` takes it. */
+  readonly restoreFrom: string;
+  readonly dryRun: boolean;
+  /** False if the output has the same state as the input. */
+  readonly changed: boolean;
+  /** The releases that the state was written for. */
+  readonly targets: readonly string[];
+  readonly metadataVersion: number;
+  readonly checkpointId: string;
+  /** When the input's metadata was last written, in ISO 8601. */
+  readonly writtenAt: string;
+  readonly changes: readonly Change[];
+  readonly classes: readonly Resolution[];
+  readonly offsetChanges: readonly OffsetChange[];
+  /** Sums of `offsetChanges`. They count offsets, which transaction markers and compacted records take up too. */
+  readonly records: { readonly replayed: string; readonly skipped: string };
+  /** As they are in the output. */
+  readonly operators: readonly OperatorView[];
+  /** Absent if nothing was written. */
+  readonly files?: FileCounts & { readonly carriedBytes: number };
+  readonly diff?: string;
+  readonly findings: readonly Finding[];
+}
+
+/** Throws if the job must not be written. */
+export type Guard = (job: Job) => Promise<void>;
+
+export async function rewrite(
+  input: Job,
+  location: string,
+  request: Request,
+  options: WriteOptions,
+  guard?: Guard,
+): Promise<Rewritten> {
+  if (location.trim() === '')
+    throw new PscMigrateError('USAGE', 'The path of the output is empty.', 'Name a new folder.');
+  const output = normalise(location);
+  await assertOutside(input.snapshot, output);
+  if (!options.reuse && (options.dryRun || guard)) await assertFree(input.snapshot, output);
+  const planned = await planRewrite(input, request);
+  const layout = await layOut(planned, options.files ?? 'link');
+  await guard?.(planned.edited);
+  const reused = options.reuse && (await isIntact(planned, layout, output, options));
+  if (options.reuse && options.dryRun && !reused) await assertFree(input.snapshot, output);
+  const counts = options.dryRun || reused ? undefined : await publish(planned, layout, output, options);
+  return report(request.action, planned, output, options, counts && { layout, counts });
+}
+
+export async function report(
+  action: Action,
+  { input, operators, targets, notes, changed }: Planned,
+  output: string,
+  { dryRun = false, diff }: WriteOptions,
+  written?: { readonly layout: Layout; readonly counts: FileCounts },
+): Promise<Rewritten> {
+  const { folder, metadata, metadataFile, bytes, findings } = input.snapshot;
+  const distances = notes.offsets.map(({ records }) => BigInt(records ?? 0));
+  const sum = (sign: bigint): string =>
+    String(distances.reduce((total, distance) => (distance * sign > 0n ? total + distance * sign : total), 0n));
+  return {
+    action,
+    input: folder,
+    inputDigest: sha256(bytes),
+    output,
+    restoreFrom: flinkUri(output),
+    dryRun,
+    changed,
+    targets: targets.map(({ name }) => name),
+    metadataVersion: metadata.version,
+    checkpointId: String(metadata.checkpointId),
+    writtenAt: new Date(metadataFile.modified).toISOString(),
+    changes: notes.changes,
+    classes: [...notes.classes.values()],
+    offsetChanges: notes.offsets,
+    records: { replayed: sum(-1n), skipped: sum(1n) },
+    operators: operators.map(operatorView),
+    files: written && { ...written.counts, carriedBytes: carriedBytes(written.layout) },
+    diff:
+      dryRun || diff
+        ? await unifiedDiff([folder, output], describeJob(metadata, input.operators), describeJob(metadata, operators))
+        : undefined,
+    findings: [...findings, ...notes.findings],
+  };
+}

@@ -1,0 +1,215 @@
+// Gives Kafka's topics their cluster URIs, and takes them from PSC's.
+import { groupBy, unique } from '../collections.js';
+import { type JobOperator, label } from '../connectors/job.js';
+import {
+  isReader,
+  isSource,
+  mapPartitions,
+  type Reader,
+  type Source,
+  type StreamCluster,
+  type TopicPartition,
+  unsafeState,
+} from '../connectors/model.js';
+import { parseClusterUri, parseTopicUri } from '../connectors/topic-uri.js';
+import { PscMigrateError } from '../errors.js';
+import { some } from '../words.js';
+import { clusterMatcher, type Place } from './clusters.js';
+import type { Notes } from './notes.js';
+import type { ClusterRule, Plan } from './plan.js';
+import { noMatch } from './select.js';
+import { unsupportedTarget } from './targets.js';
+
+export const CLUSTER_URI_KEY = 'psc.cluster.uri';
+
+type Topic = Omit<TopicPartition, 'partition'>;
+
+/** Each topic that a reader's state names, once. */
+export function topicsOf(reader: Reader): Topic[] {
+  const topics: Topic[] = [];
+  const seen = new Map<string, Topic[]>();
+  const add = ({ topic, clusterUri, clusterId }: Topic): void => {
+    const known = seen.get(topic) ?? [];
+    if (known.some((other) => other.clusterUri === clusterUri && other.clusterId === clusterId)) return;
+    topics.push({ topic, clusterUri, clusterId });
+    seen.set(topic, [...known, { topic, clusterUri, clusterId }]);
+  };
+  reader.partitions.forEach(add);
+  if (!isSource(reader)) return topics;
+  reader.discovered.forEach(add);
+  for (const { id, topics: names, properties } of reader.streams.flatMap(({ clusters }) => clusters)) {
+    for (const topic of names.filter((name) => !seen.get(name)?.some(({ clusterId }) => clusterId === id)))
+      add({ topic, clusterId: id, clusterUri: properties?.get(CLUSTER_URI_KEY) });
+  }
+  return topics;
+}
+
+export function mapClusters(source: Source, change: (cluster: StreamCluster) => StreamCluster): Source {
+  return { ...source, streams: source.streams.map(({ id, clusters }) => ({ id, clusters: clusters.map(change) })) };
+}
+
+export class ClusterUris {
+  private readonly plan: Plan;
+  private readonly notes: Notes;
+  private readonly fallback: string | undefined;
+  private readonly uriRule: (place: Place) => ClusterRule | undefined;
+
+  constructor(plan: Plan, notes: Notes) {
+    this.plan = plan;
+    this.notes = notes;
+    this.fallback = plan.clusterUri === undefined ? undefined : parseClusterUri(plan.clusterUri);
+    this.uriRule = clusterMatcher(plan.clusters?.filter(({ uri }) => uri !== undefined));
+  }
+
+  /** A rule with a slip in it would send its topics to the default cluster without a word. */
+  checkRules(operators: readonly JobOperator[]): void {
+    const rules = this.plan.clusters?.filter(({ uri }) => uri !== undefined) ?? [];
+    if (rules.length === 0) return;
+    const topics = operators.flatMap((operator) =>
+      isReader(operator.connector) ? topicsOf(operator.connector).map((topic) => ({ ...topic, operator })) : [],
+    );
+    const places: Place[] = [...topics, ...operators.map((operator) => ({ operator }))];
+    for (const { operator, topic, clusterId, pattern } of rules) {
+      if (places.some(clusterMatcher([{ operator, topic, clusterId, pattern }]))) continue;
+      const remedy = 'Correct or remove that rule under "clusters".';
+      const has = (rule: ClusterRule): boolean => places.some(clusterMatcher([rule]));
+      if (operator !== undefined && !has({ operator }))
+        throw noMatch('operator', operator, operators.map(label), remedy);
+      if (clusterId !== undefined && !has({ operator, clusterId }))
+        throw noMatch(
+          'cluster id',
+          clusterId,
+          topics.flatMap((place) => place.clusterId ?? []),
+          remedy,
+        );
+      if (topic !== undefined)
+        throw noMatch(
+          'such reader of the topic',
+          topic,
+          topics.map((place) => place.topic),
+          remedy,
+        );
+      this.notes.warn(undefined, 'unused-rule', `No topic matches the pattern ${pattern}.`);
+    }
+  }
+
+  private uriOf(operator: JobOperator, { topic, clusterId }: Topic): string | undefined {
+    return this.uriRule({ operator, topic, clusterId })?.uri ?? this.fallback;
+  }
+
+  /** State that is PSC's already keeps its URIs, whatever the plan says. */
+  checkExisting(operator: JobOperator, reader: Reader): void {
+    const others = topicsOf(reader).filter(
+      (topic) => topic.clusterUri !== (this.uriOf(operator, topic) ?? topic.clusterUri),
+    );
+    if (others.length === 0) return;
+    const uris = some(others.map(({ clusterUri, topic }) => `${clusterUri}${topic}`));
+    this.notes.warn(
+      operator,
+      'other-cluster',
+      `The state already has other URIs, and keeps them: ${uris}. A job that spells them differently reads those topics anew; edit --move-topic changes them.`,
+    );
+  }
+
+  add<R extends Reader>(operator: JobOperator, reader: R): R {
+    const topics = topicsOf(reader).map((topic) => ({ ...topic, clusterUri: this.uriOf(operator, topic) }));
+    const lacking = topics.filter(({ clusterUri }) => clusterUri === undefined).map(({ topic }) => topic);
+    if (lacking.length > 0)
+      throw noCluster(
+        `No cluster URI is given for ${some(unique(lacking))}.`,
+        'Give --cluster-uri, or rules under "clusters" in a plan.',
+      );
+    const defaulted = unique(
+      topics
+        .filter((topic) => !this.uriRule({ ...topic, clusterUri: undefined, operator }))
+        .map(({ clusterId }) => clusterId ?? ''),
+    );
+    if (defaulted.length > 1)
+      throw noCluster(
+        `One URI cannot stand for the clusters ${some(defaulted)}.`,
+        'Give each its own with --cluster <id>=<uri>.',
+      );
+    const uris = new Map(topics.map(({ clusterId, topic, clusterUri }) => [`${clusterId} ${topic}`, clusterUri]));
+    const mapped = mapPartitions(reader, (item) => ({
+      ...item,
+      clusterUri: uris.get(`${item.clusterId} ${item.topic}`),
+    }));
+    if (!isSource(mapped)) return mapped;
+    if (mapped.kind === 'source' && new Set(uris.values()).size > 1)
+      this.notes.warn(
+        operator,
+        'several-clusters',
+        'The topics get several cluster URIs, and a PscSource reads one cluster.',
+      );
+    return mapClusters(mapped, ({ id, topics: names }) => {
+      const [uri, second] = unique(
+        topics.filter(({ clusterId }) => clusterId === id).map(({ clusterUri }) => clusterUri),
+      );
+      if (uri === undefined || second !== undefined)
+        throw noCluster(`The cluster "${id}" needs exactly one URI.`, `Give it with --cluster ${id}=<uri>.`);
+      const properties = { ...this.propertiesOf(operator, id), [CLUSTER_URI_KEY]: uri };
+      return { id, topics: names, properties: new Map(Object.entries(properties)) };
+    }) as R;
+  }
+
+  remove<R extends Reader>(operator: JobOperator, reader: R): R {
+    const topics = topicsOf(reader);
+    for (const { clusterUri = '', topic } of topics) {
+      const service = parseTopicUri(clusterUri)?.service ?? 'kafka';
+      if (service !== 'kafka')
+        throw unsupportedTarget(
+          `${clusterUri}${topic} is a ${service} topic, which the Kafka connector cannot read.`,
+          `Leave it out with --drop-topic ${clusterUri}${topic}.`,
+        );
+    }
+    for (const same of groupBy(topics, ({ clusterId, topic }) => `${clusterId} ${topic}`).values()) {
+      const uris = same.map(({ clusterUri, topic }) => `${clusterUri}${topic}`);
+      if (uris.length > 1)
+        throw unsafeState(
+          `Kafka's state names no cluster, so these would become one topic: ${some(uris)}.`,
+          undefined,
+          'Keep one of them, and leave the others out with --drop-topic <topic URI>.',
+        );
+    }
+    const clusters = unique(topics.map(({ clusterUri }) => clusterUri ?? ''));
+    if (reader.kind !== 'dynamic-source' && clusters.length > 1)
+      this.notes.warn(
+        operator,
+        'several-clusters',
+        `The Kafka connector reads one cluster, and the topics are on ${some(clusters)}.`,
+      );
+    const mapped = mapPartitions(reader, (item) => ({ ...item, clusterUri: undefined }));
+    if (!isSource(mapped)) return mapped;
+    return mapClusters(mapped, (cluster) => ({
+      id: cluster.id,
+      topics: cluster.topics,
+      bootstrapServers: this.serversOf(operator, cluster),
+    })) as R;
+  }
+
+  private ruleWith(field: keyof ClusterRule, place: Place): ClusterRule | undefined {
+    return clusterMatcher(this.plan.clusters?.filter((rule) => rule[field] !== undefined))(place);
+  }
+
+  private propertiesOf(operator: JobOperator, clusterId: string): ClusterRule['properties'] {
+    return this.ruleWith('properties', { operator, clusterId })?.properties;
+  }
+
+  private serversOf(operator: JobOperator, { id, properties }: StreamCluster): string {
+    const clusterUri = properties?.get(CLUSTER_URI_KEY);
+    const discovered = properties?.get('psc.discovery.topic.uri.prefixes') === clusterUri;
+    const servers =
+      this.propertiesOf(operator, id)?.['bootstrap.servers'] ??
+      this.ruleWith('bootstrapServers', { operator, clusterId: id, clusterUri })?.bootstrapServers ??
+      (discovered ? properties?.get('psc.discovery.connection.urls') : undefined);
+    if (servers) return servers;
+    throw noCluster(
+      `Kafka's state holds the brokers of the cluster "${id}", and PSC's does not tell them.`,
+      `Give them with --cluster ${id}=<host:port,...>.`,
+    );
+  }
+}
+
+function noCluster(message: string, remedy: string): PscMigrateError {
+  return new PscMigrateError('NO_CLUSTER', message, remedy);
+}

@@ -1,0 +1,72 @@
+// Opens a job with all that a user has told of it.
+import { unique } from './collections.js';
+import { type Job, openJob, type ReadOptions } from './connectors/job.js';
+import { type Finding, PscMigrateError } from './errors.js';
+import type { Edit, Plan } from './migration/plan.js';
+import type { StorageOptions } from './storage/store.js';
+
+export interface JobOptions extends ReadOptions, Plan {
+  /** A Stateful Functions `module.yaml`, which tells uids, topics, brokers and timeouts. */
+  readonly statefun?: string;
+}
+
+interface Known extends JobOptions {
+  readonly bootstrapServers?: string;
+  readonly group?: string;
+  readonly startupPosition?: boolean;
+}
+
+/** Reads a plan file, YAML or JSON, as options for any operation. */
+export async function readPlan(file: string, options: StorageOptions = {}): Promise<Plan> {
+  const [{ readDocument }, { planSchema }] = await Promise.all([
+    import('./storage/document.js'),
+    import('./migration/plan-schema.js'),
+  ]);
+  return readDocument(file, 'plan', planSchema, options);
+}
+
+/** Every name in a plan may be a uid, and telling its hash costs nothing. */
+function uidsIn({ uids = [], only = [], newUids = [], clusters = [], edits = [] }: Plan): string[] {
+  const named = edits.flatMap((edit: Edit) => ('from' in edit ? edit.from : (edit.operator ?? [])));
+  return [...uids, ...only, ...newUids, ...clusters.flatMap(({ operator }) => operator ?? []), ...named];
+}
+
+/**
+ * Returns the options with what a module adds to them. Its brokers are among those only if `connect` is set or a
+ * startup position needs them, since a rewrite is otherwise offline.
+ */
+export async function readJobWith<O extends Known>(
+  snapshot: string,
+  options: O,
+  connect = true,
+): Promise<{ job: Job; options: O; findings: Finding[] }> {
+  const uids = uidsIn(options);
+  if (options.statefun === undefined) {
+    if (options.startupPosition)
+      throw new PscMigrateError('USAGE', 'A startup position comes from a module.', 'Give --statefun <module.yaml>.');
+    return { job: await openJob(snapshot, { ...options, uids }), options, findings: [] };
+  }
+  const [{ readModule }, { brokerRules, moduleFindings, startupEdits }] = await Promise.all([
+    import('./statefun/module.js'),
+    import('./statefun/job.js'),
+  ]);
+  const module = await readModule(options.statefun, options);
+  const { ingresses, egresses } = module;
+  const job = await openJob(snapshot, {
+    ...options,
+    uids: [...uids, ...[...ingresses, ...egresses].flatMap((endpoint) => endpoint.uids)],
+  });
+  const dated = options.startupPosition && ingresses.some(({ startup }) => startup.type === 'date');
+  const rules = (connect || dated) && options.bootstrapServers === undefined ? brokerRules(job, module) : [];
+  const groups = unique(ingresses.map(({ group }) => group));
+  return {
+    job,
+    options: {
+      ...options,
+      clusters: [...(options.clusters ?? []), ...rules],
+      group: options.group ?? (groups.length === 1 ? groups[0] : undefined),
+      edits: [...(options.startupPosition ? startupEdits(job, module) : []), ...(options.edits ?? [])],
+    },
+    findings: moduleFindings(job, module),
+  };
+}

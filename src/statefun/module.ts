@@ -1,0 +1,201 @@
+// The Kafka ingresses and egresses of a Stateful Functions module.yaml, in its nested and its multi-document form.
+import { z } from 'zod';
+import { PscMigrateError } from '../errors.js';
+import { parseStart } from '../migration/start.js';
+import { parseDocuments } from '../storage/document.js';
+import type { StorageOptions } from '../storage/store.js';
+import { readText } from '../storage/text.js';
+
+export interface Endpoint {
+  /** Such as `example/names`. */
+  readonly id: string;
+  /** What the operator's uid may be. From release 3.1 it is the first, whichever type the module names. */
+  readonly uids: readonly string[];
+  readonly address?: string;
+}
+
+export type StartupPosition =
+  | { readonly type: 'group-offsets' | 'earliest' | 'latest' }
+  | {
+      readonly type: 'specific-offsets';
+      readonly offsets: readonly { topic: string; partition: number; offset: string }[];
+    }
+  | { readonly type: 'date' /** In ISO 8601. */; readonly date: string };
+
+export interface Ingress extends Endpoint {
+  readonly topics: readonly string[];
+  readonly group?: string;
+  readonly startup: StartupPosition;
+  readonly fallback: 'earliest' | 'latest';
+}
+
+export interface Egress extends Endpoint {
+  readonly semantic: 'none' | 'at-least-once' | 'exactly-once';
+  readonly timeoutMs?: number;
+}
+
+export interface StatefunModule {
+  readonly ingresses: readonly Ingress[];
+  readonly egresses: readonly Egress[];
+}
+
+const text = z.string().trim().min(1);
+const typeName = text.regex(/^.+\/[^/]+$/, 'expected <namespace>/<name>');
+
+function converted<T>(convert: (value: string) => T | undefined, expected: string): z.ZodType<T> {
+  return text.transform((value, context) => {
+    const result = convert(value);
+    if (result === undefined) context.addIssue({ code: 'custom', message: `expected ${expected}` });
+    return result as T;
+  });
+}
+
+function isoDate(date: string): string | undefined {
+  const iso = date.replace(
+    /^(\S+) (\S+) ?(Z|[+-]\d\d):?(\d\d)?$/,
+    (_, day, time, zone, minutes = '00') => `${day}T${time}${zone}${zone === 'Z' ? '' : `:${minutes}`}`,
+  );
+  try {
+    return typeof parseStart(iso) === 'object' ? iso : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+const UNITS: readonly (readonly [RegExp, number])[] = [
+  [/^(ms|millis?|milliseconds?)?$/, 1],
+  [/^(s|secs?|seconds?)$/, 1000],
+  [/^(m|mins?|minutes?)$/, 60_000],
+  [/^(h|hours?)$/, 3_600_000],
+  [/^(d|days?)$/, 86_400_000],
+];
+
+function milliseconds(duration: string): number | undefined {
+  const [, amount, unit = ''] = /^(\d{1,12})\s*([a-z]*)$/.exec(duration.toLowerCase()) ?? [];
+  const factor = UNITS.find(([pattern]) => pattern.test(unit))?.[1];
+  return amount && factor ? Number(amount) * factor : undefined;
+}
+
+const offsetEntry = z
+  .record(z.string(), z.string().regex(/^\d{1,18}$/, 'expected an offset'))
+  .transform((entry, context) =>
+    Object.entries(entry).map(([name, offset]) => {
+      const [, topic = '', partition] = /^(.+)\/(\d{1,9})$/.exec(name) ?? [];
+      if (!partition)
+        context.addIssue({ code: 'custom', message: 'expected <topic>/<partition>: <offset>', path: [name] });
+      return { topic, partition: Number(partition), offset };
+    }),
+  );
+
+const ingressSpec = z.object({
+  address: text.optional(),
+  consumerGroupId: text.optional(),
+  topics: z.array(
+    z.preprocess((item) => (typeof item === 'string' ? { topic: item } : item), z.object({ topic: text })),
+  ),
+  autoOffsetResetPosition: text
+    .toLowerCase()
+    .pipe(z.enum(['earliest', 'latest']))
+    .default('latest'),
+  startupPosition: z
+    .discriminatedUnion('type', [
+      z.object({ type: z.enum(['group-offsets', 'earliest', 'latest']) }),
+      z.object({ type: z.literal('specific-offsets'), offsets: z.array(offsetEntry).transform((list) => list.flat()) }),
+      z.object({ type: z.literal('date'), date: converted(isoDate, 'a date such as 2020-02-01 04:15:00.000 Z') }),
+    ])
+    .default({ type: 'group-offsets' }),
+});
+
+const timeout = converted(milliseconds, 'a duration such as 15min').optional();
+const egressSpec = z.object({
+  address: text.optional(),
+  deliverySemantic: z
+    .object({
+      type: z.enum(['none', 'at-least-once', 'exactly-once']),
+      transactionTimeoutMillis: timeout,
+      transactionTimeout: timeout,
+    })
+    .default({ type: 'at-least-once' }),
+});
+
+function uidsOf(id: string, role: 'ingress' | 'egress', type?: string): string[] {
+  const dashed = (name: string): string => name.replace(/\/([^/]+)$/, '-$1');
+  return [`statefun.kafka.io/universal-${role}`, type ?? []]
+    .flat()
+    .map((name) => `${dashed(name)}-${dashed(id)}-${role}`);
+}
+
+function ingress(id: string, spec: z.output<typeof ingressSpec>, type?: string): Ingress {
+  const { address, consumerGroupId: group, topics, startupPosition: startup, autoOffsetResetPosition: fallback } = spec;
+  return {
+    id,
+    uids: uidsOf(id, 'ingress', type),
+    address,
+    group,
+    topics: topics.map(({ topic }) => topic),
+    startup,
+    fallback,
+  };
+}
+
+function egress(
+  id: string,
+  { address, deliverySemantic: semantic }: z.output<typeof egressSpec>,
+  type?: string,
+): Egress {
+  const timeoutMs = semantic.transactionTimeout ?? semantic.transactionTimeoutMillis;
+  return { id, uids: uidsOf(id, 'egress', type), address, semantic: semantic.type, timeoutMs };
+}
+
+/** An entry of the nested form. Those of other systems, such as Kinesis, become undefined unchecked. */
+function nested<T>(spec: z.ZodType<T>): z.ZodType<{ meta: { type: string; id: string }; spec: T } | undefined> {
+  const other = z.object({ meta: z.object({ type: z.string().regex(/^(?!.*kafka).*\//i) }) });
+  const entry = z.object({ meta: z.object({ type: typeName, id: typeName }), spec });
+  return z
+    .preprocess((item) => (other.safeParse(item).success ? null : item), entry.nullable())
+    .transform((item) => item ?? undefined);
+}
+
+const nestedModule = z.object({
+  module: z.object({
+    spec: z.object({
+      ingresses: z.array(z.object({ ingress: nested(ingressSpec) })).default([]),
+      egresses: z.array(z.object({ egress: nested(egressSpec) })).default([]),
+    }),
+  }),
+});
+
+export function parseModule(content: string, file: string): StatefunModule {
+  const [ingresses, egresses]: [Ingress[], Egress[]] = [[], []];
+  for (const { value, check } of parseDocuments(content, file, 'module')) {
+    if (typeof value === 'object' && value !== null && 'module' in value) {
+      const { spec } = check(nestedModule).module;
+      for (const { ingress: item } of spec.ingresses)
+        if (item) ingresses.push(ingress(item.meta.id, item.spec, item.meta.type));
+      for (const { egress: item } of spec.egresses)
+        if (item) egresses.push(egress(item.meta.id, item.spec, item.meta.type));
+      continue;
+    }
+    const { kind } = check(z.object({ kind: typeName }));
+    if (!/kafka/i.test(kind)) continue;
+    check(z.object({ kind: text.pipe(z.enum(['io.statefun.kafka.v1/ingress', 'io.statefun.kafka.v1/egress'])) }));
+    if (kind.endsWith('ingress')) {
+      const { spec } = check(z.object({ spec: ingressSpec.extend({ id: typeName }) }));
+      ingresses.push(ingress(spec.id, spec));
+    } else {
+      const { spec } = check(z.object({ spec: egressSpec.extend({ id: typeName }) }));
+      egresses.push(egress(spec.id, spec));
+    }
+  }
+  if (ingresses.length + egresses.length > 0) return { ingresses, egresses };
+  throw new PscMigrateError(
+    'INVALID_FILE',
+    'The module has no Kafka ingress or egress.',
+    "Name the job's module.yaml.",
+    { file },
+  );
+}
+
+export async function readModule(file: string, options: StorageOptions): Promise<StatefunModule> {
+  return parseModule(await readText(file, options), file);
+}
