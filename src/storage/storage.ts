@@ -7,6 +7,8 @@ import type { Draft, Entry, Range, StorageOptions, Store } from './store.js';
 export class Storage implements Store {
   readonly options: StorageOptions;
   private readonly local: Store;
+  private s3: Promise<Store> | undefined;
+  private hdfs: Promise<Store> | undefined;
 
   constructor(options: StorageOptions = {}) {
     this.options = options;
@@ -17,9 +19,16 @@ export class Storage implements Store {
     throwIfAborted(this.options.signal);
     const scheme = parseUri(location)?.scheme;
     if (scheme === undefined) return this.local;
-    throw new PscMigrateError('USAGE', `The scheme ${scheme}: is not supported.`, 'Download the snapshot first.', {
-      file: location,
-    });
+    if (['s3', 's3a', 's3p'].includes(scheme)) {
+      this.s3 ??= import('./s3.js').then(({ S3Store }) => new S3Store(this, this.options));
+      return this.s3;
+    }
+    if (['hdfs', 'webhdfs', 'swebhdfs'].includes(scheme)) {
+      this.hdfs ??= import('./webhdfs.js').then(({ WebHdfsStore }) => new WebHdfsStore(this, this.options));
+      return this.hdfs;
+    }
+    const remedy = 'Use a local path, s3://, s3a://, s3p://, hdfs://, webhdfs:// or swebhdfs://.';
+    throw new PscMigrateError('USAGE', `The scheme ${scheme}: is not supported.`, remedy, { file: location });
   }
 
   async stat(location: string): Promise<Entry | undefined> {
@@ -40,6 +49,10 @@ export class Storage implements Store {
 
   async canonical(location: string): Promise<string> {
     return (await this.storeOf(location)).canonical(location);
+  }
+
+  async create(location: string, bytes: Buffer): Promise<void> {
+    return (await this.storeOf(location)).create(location, bytes);
   }
 
   async draft(output: string, identity: string): Promise<Draft> {

@@ -1,0 +1,168 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { PscMigrateError, throwIfAborted } from '../errors.js';
+import { outputExists } from './faults.js';
+import { baseName, child } from './location.js';
+import { type Draft, type Entry, METADATA, type Range, type Store, type Transfer, whole } from './store.js';
+
+/** Starts the name of everything in an output that is not part of the snapshot. */
+export const SCAFFOLD = '.psc-migrate-';
+const CLAIM = `${SCAFFOLD}claim`;
+const CLEANUP_MS = 5000;
+
+/** Which run writes to which output. */
+export interface Author {
+  readonly output: string;
+  /** Equal for runs that write the same bytes. */
+  readonly identity: string;
+  readonly run: string;
+}
+
+/**
+ * What a draft needs of a store. A file appears whole or not at all, and is never replaced: `create` and `copy` give
+ * false if the name was taken, or if what they were writing was cleared away.
+ */
+export interface OutputFolder {
+  begin?(): Promise<void>;
+  /** Runs to its end whatever the signal if `final`, since an abort would leave the outcome unknown. */
+  create(name: string, bytes: Buffer, final: boolean): Promise<boolean>;
+  /** `onDone` gets the number of bytes so far, which falls when an attempt is repeated. */
+  copy(name: string, source: Range, onDone: (bytes: number) => void): Promise<boolean>;
+  /** Whether a run of this identity wrote the file. */
+  isOurs?(file: Entry): Promise<boolean>;
+  /** Whether there is a `_metadata`. */
+  isPublished(signal: AbortSignal): Promise<boolean>;
+  /** Removes these entries, and what any run left half written. */
+  tidy(names: readonly string[], signal: AbortSignal): Promise<void>;
+}
+
+export function authorOf(output: string, identity: string = randomUUID()): Author {
+  return { output, identity: createHash('sha256').update(identity).digest('hex'), run: randomUUID() };
+}
+
+/** Cleaning up goes on after Ctrl-C, but not for long, and its failure hides no other. */
+export async function cleanUp(work: (signal: AbortSignal) => Promise<unknown>): Promise<void> {
+  await work(AbortSignal.timeout(CLEANUP_MS)).catch(() => undefined);
+}
+
+/**
+ * Builds the output in place, since an object store cannot rename a folder. A claim file keeps the folder for one
+ * identity. Runs of that identity share their files, so none of them may delete any, and the first to write
+ * `_metadata` wins.
+ */
+export class RemoteDraft implements Draft {
+  readonly folder: string;
+  private readonly store: Store;
+  private readonly target: OutputFolder;
+  private readonly signal: AbortSignal | undefined;
+  private readonly claim: Buffer;
+  private readonly sizes = new Map<string, number>();
+  private readonly scaffold = new Set([CLAIM]);
+  private found = new Map<string, Entry>();
+
+  constructor({ output, identity }: Author, store: Store, target: OutputFolder, signal: AbortSignal | undefined) {
+    this.folder = output;
+    this.store = store;
+    this.target = target;
+    this.signal = signal;
+    this.claim = Buffer.from(`${identity}\n`);
+  }
+
+  async open(): Promise<this> {
+    const existing = await this.store.stat(this.folder);
+    if (existing?.folder) await this.look();
+    if (existing && this.found.has(CLAIM)) await this.assertClaimed();
+    else if (existing && !this.holdsOnlyScaffold()) throw outputExists(this.folder);
+    try {
+      await this.target.begin?.();
+      if (this.found.has(CLAIM)) return this;
+      await this.target.create(CLAIM, this.claim, false);
+      // The claim is also free once another run has published and removed its own.
+      await this.look();
+      await this.assertClaimed();
+      return this;
+    } catch (error) {
+      await this.discard();
+      throw error;
+    }
+  }
+
+  private holdsOnlyScaffold(): boolean {
+    return this.found.size > 0 && [...this.found.keys()].every((name) => name.startsWith(SCAFFOLD));
+  }
+
+  private async look(): Promise<void> {
+    this.found = new Map((await this.store.list(this.folder)).map((entry) => [baseName(entry.location), entry]));
+    for (const name of this.found.keys()) if (name.startsWith(SCAFFOLD)) this.scaffold.add(name);
+    if (this.found.has(METADATA)) throw outputExists(this.folder);
+  }
+
+  private async assertClaimed(): Promise<void> {
+    const file = this.found.get(CLAIM);
+    if (!file) throw await this.unlessPublished(this.disturbed(CLAIM));
+    const claim = await this.store.read(whole(file)).catch(async (error: unknown) => {
+      throw await this.unlessPublished(error);
+    });
+    if (claim.equals(this.claim)) return;
+    throw new PscMigrateError(
+      'OUTPUT_EXISTS',
+      'A run with another input or plan has started on this output, and has not finished.',
+      'Name a new folder, or remove this one once that run has ended.',
+      { file: this.folder },
+    );
+  }
+
+  /** The winner of a race clears away the claim and the loser's unfinished files. */
+  private async unlessPublished(error: unknown): Promise<unknown> {
+    return (await this.store.stat(child(this.folder, METADATA))) ? outputExists(this.folder) : error;
+  }
+
+  private disturbed(name: string): PscMigrateError {
+    return new PscMigrateError(
+      'STORAGE',
+      'Something else removed or wrote this file in the unfinished output.',
+      'Remove the output or name a new one, then run again.',
+      { file: child(this.folder, name) },
+    );
+  }
+
+  /** Whether `make` made the file. Otherwise another run of this identity did. */
+  private async add(name: string, size: number, make: () => Promise<boolean>): Promise<boolean> {
+    this.sizes.set(name, size);
+    if (!this.found.has(name) && (await make())) return true;
+    const file = this.found.get(name) ?? (await this.store.stat(child(this.folder, name)));
+    if (file?.size === size && ((await this.target.isOurs?.(file)) ?? true)) return false;
+    throw await this.unlessPublished(this.disturbed(name));
+  }
+
+  async write(name: string, bytes: Buffer): Promise<void> {
+    await this.add(name, bytes.length, () => this.target.create(name, bytes, false));
+  }
+
+  async bring(name: string, source: Range, { onBytes }: Transfer): Promise<'copied' | 'resumed'> {
+    let reported = 0;
+    const onDone = (bytes: number): void => {
+      if (bytes > reported) onBytes(bytes - reported);
+      reported = Math.max(reported, bytes);
+    };
+    const copied = await this.add(name, source.length, () => this.target.copy(name, source, onDone));
+    onDone(source.length);
+    return copied ? 'copied' : 'resumed';
+  }
+
+  async publish(metadata: Buffer): Promise<void> {
+    await this.look();
+    await this.assertClaimed();
+    for (const [name, size] of this.sizes) if (this.found.get(name)?.size !== size) throw this.disturbed(name);
+    throwIfAborted(this.signal);
+    if (!(await this.target.create(METADATA, metadata, true)))
+      throw await this.unlessPublished(this.disturbed(METADATA));
+    await cleanUp((signal) => this.target.tidy([...this.scaffold], signal));
+  }
+
+  /** Finished files stay, for the next run or for one that is under way. */
+  discard(): Promise<void> {
+    return cleanUp(async (signal) => {
+      if (await this.target.isPublished(signal)) await this.target.tidy([...this.scaffold], signal);
+    });
+  }
+}

@@ -1,0 +1,79 @@
+import { randomBytes, randomUUID } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
+import { Storage } from '../../src/storage/storage.js';
+import { BASE_JARS, type Jvm, startJvm } from '../ground/jvm.js';
+import { classpath } from '../ground/maven.js';
+import { scratch } from '../support/cli.js';
+import { startProxy } from '../support/proxy.js';
+import { failure, localFile, MIB, quiet, type Remote, remoteStoreTests } from '../support/remote-store.js';
+
+const HADOOP = ['api', 'runtime', 'minicluster'].map((part) => `org.apache.hadoop:hadoop-client-${part}:3.4.1`);
+// Hadoop's jars do not bring these, and without the second the NameNode serves no WebHDFS on Java 17.
+const NEEDED = ['junit:junit:4.13.2', 'javax.xml.bind:jaxb-api:2.3.1'];
+let jvm: Jvm;
+let hdfs: Remote;
+
+beforeAll(async () => {
+  const folder = scratch();
+  jvm = await startJvm(['Hdfs'], await classpath([...BASE_JARS, ...HADOOP, ...NEEDED]));
+  const proxy = await startProxy(await jvm.call('start', { folder: join(folder, 'cluster') }));
+  const root = 'hdfs://cluster';
+  const call = (name, location, args = {}) => jvm.call(name, { path: location.slice(root.length), ...args });
+  const RemoteException = { exception: 'RetriableException', message: 'Said by the test.' };
+  hdfs = {
+    proxy,
+    root,
+    options: { webhdfs: proxy.url },
+    flags: ['--webhdfs', proxy.url],
+    requests: {
+      download: /^GET .*op=OPEN.*namenoderpcaddress/,
+      upload: /^PUT .*op=CREATE.*namenoderpcaddress/,
+      publish: /^PUT .*op=RENAME.*_metadata/,
+    },
+    throttled: { status: 403, body: JSON.stringify({ RemoteException }) },
+    names: (location) => call('names', location),
+    remove: (location) => call('remove', location),
+    put(location, bytes) {
+      const local = join(folder, randomUUID());
+      writeFileSync(local, bytes);
+      return call('put', location, { local });
+    },
+    async get(location) {
+      const local = join(folder, randomUUID());
+      await call('get', location, { local });
+      return readFileSync(local);
+    },
+  };
+});
+afterAll(() => Promise.all([hdfs?.proxy.close(), jvm?.kill()]));
+
+describe('as a store', () => remoteStoreTests(() => hdfs));
+
+describe('as HDFS', () => {
+  afterEach(() => vi.unstubAllEnvs());
+
+  test('lists in pages, and is reached as webhdfs:// too', async () => {
+    for (const name of ['a', 'b+', 'c d', 'e', 'f', 'g%', 'h']) await hdfs.put(`${hdfs.root}/paged/${name}`, name);
+    hdfs.proxy.reset();
+    expect(await new Storage().list(`${hdfs.proxy.url.replace('http', 'webhdfs')}/paged`)).toHaveLength(7);
+    expect(hdfs.proxy.matching()).toHaveLength(3);
+  });
+
+  test('says who may not write', async () => {
+    vi.stubEnv('HADOOP_USER_NAME', 'guest');
+    const error = await failure(new Storage(hdfs.options).draft(`${hdfs.root}/forbidden`, 'id'));
+    expect(error.message).toMatch(/Permission denied: user=guest/);
+    expect(error.remedy).toMatch(/HADOOP_USER_NAME/);
+  });
+
+  test('says that a quota is used up, and keeps nothing of the file', async () => {
+    const draft = await new Storage(hdfs.options).draft(`${hdfs.root}/quota/out`, 'id');
+    await jvm.call('limit', { path: '/quota', bytes: 5 * MIB });
+    const error = await failure(draft.bring('file', await localFile(randomBytes(20 * MIB)), quiet));
+    expect(error.remedy).toMatch(/quota/);
+    const staging = (await hdfs.names(draft.folder)).filter((name) => name !== '.psc-migrate-claim');
+    expect(await hdfs.names(`${draft.folder}/${staging}`)).toEqual([]);
+  });
+});
