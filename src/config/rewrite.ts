@@ -1,5 +1,11 @@
 import { type Finding, PscMigrateError, type Where } from '../errors.js';
-import { formatProperty, type Property, parsePropertyLines, type Remark } from '../storage/properties.js';
+import {
+  formatProperty,
+  type Property,
+  parseProperties,
+  parsePropertyLines,
+  type Remark,
+} from '../storage/properties.js';
 import { some } from '../words.js';
 import type { ClientSide, TranslatedConfig } from './model.js';
 
@@ -23,6 +29,13 @@ export class Rewrite {
       throw new PscMigrateError('INVALID_FILE', 'The file holds no properties.', "Name a client's properties.", {
         file,
       });
+    }
+    const ascii = parseProperties(text.replace(/[\u0080-\uffff]/g, '?'), file);
+    for (const property of this.given.values()) {
+      if (ascii.get(property.key) === property.value) continue;
+      const predicate =
+        'has characters beyond ASCII, which Java reads by the encoding that the job picks. Check its \\u escapes.';
+      this.remark(property, 'warning', 'not-ascii', predicate);
     }
   }
 

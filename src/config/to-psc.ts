@@ -13,6 +13,7 @@ import {
   kafkaKey,
   kafkaKeys,
   METADATA_PREFIX,
+  MOST_RETRIES,
   otherSide,
   PSC_ONLY,
   pscKey,
@@ -27,6 +28,8 @@ const URI_PROTOCOLS = new Map([
   ['SSL', 'secure'],
   ['SASL_SSL', 'secure'],
 ]);
+
+const RETRIES_LIMITED = `is set to ${MOST_RETRIES}, the most that PSC passes on: it makes 100 of anything higher.`;
 
 export async function toPsc(
   rewrite: Rewrite,
@@ -107,6 +110,9 @@ function translate(rewrite: Rewrite, side: ClientSide, property: Property): void
     rewrite.omit(property, 'no-effect', `Kafka ignores it, and PSC would act on psc.${side}.${key}`);
   } else if (value === '' && (key === 'client.id' || key === 'group.id')) {
     rewrite.omit(property, 'no-effect', 'it is empty', 'info');
+  } else if (key === 'retries' && Number(value) > MOST_RETRIES) {
+    rewrite.set(pscKey(side, key), String(MOST_RETRIES));
+    rewrite.remark(property, 'warning', 'retries-limited', RETRIES_LIMITED);
   } else passOn(rewrite, side, property);
 }
 
@@ -139,10 +145,13 @@ function passOn(rewrite: Rewrite, side: ClientSide, property: Property): void {
 
 function addDefaults(rewrite: Rewrite, side: ClientSide): void {
   const unset = DIFFERENT_DEFAULTS[side].filter(({ key }) => !rewrite.given.has(key));
-  rewrite.append(
-    "Kafka's defaults, where PSC has others",
-    unset.map(({ key, kafka }) => [pscKey(side, key), kafka]),
-  );
+  const settings = unset.map(({ key, kafka }): Setting => [pscKey(side, key), kafka]);
+  if (side === 'producer' && !rewrite.given.has('retries')) {
+    settings.push([pscKey(side, 'retries'), String(MOST_RETRIES)]);
+    const message = `retries, which Kafka does not limit, ${RETRIES_LIMITED}`;
+    rewrite.findings.push({ severity: 'warning', code: 'retries-limited', message, key: 'retries' });
+  }
+  rewrite.append("Kafka's defaults, where PSC has others", settings);
   for (const { key, kafka, psc } of unset) {
     const message = `${key} is pinned to Kafka's default, ${kafka}. PSC's is ${psc}.`;
     rewrite.findings.push({ severity: 'info', code: 'pinned-default', message, key });

@@ -12,6 +12,8 @@ export interface AvroSchema {
   readonly type: AvroType;
   /** Set for the key of keyed state. */
   readonly stateKey?: boolean;
+  /** Set for state that the job holds as GenericRecord. */
+  readonly genericState?: boolean;
 }
 
 export type Schema = AvroSchema | ({ readonly format: 'Protobuf'; readonly name: string } & ProtoSchema);
@@ -19,22 +21,30 @@ export type Schema = AvroSchema | ({ readonly format: 'Protobuf'; readonly name:
 /** Whether `reader` reads what `writer` wrote. */
 export function compare(reader: Schema, writer: Schema, newer: 'reader' | 'writer' = 'reader'): Verdict {
   if (reader.format === 'Protobuf' && writer.format === 'Protobuf') return resolveProto(reader, writer, newer);
-  if (reader.format === 'Avro' && writer.format === 'Avro') {
-    const { breaks, warnings } = resolveAvro(reader.type, writer.type);
-    if (!writer.stateKey || outline(reader.type) === outline(writer.type)) return { breaks, warnings };
-    const changed = {
-      code: 'key-changed',
-      path: rootPath(reader.type),
-      message: 'The type is the key of keyed state, and Flink restores no state whose key has changed.',
-      remedy: "Keep the key's schema as it is in the snapshot.",
-    };
-    return { breaks: [changed, ...breaks], warnings };
-  }
+  if (reader.format === 'Avro' && writer.format === 'Avro') return compareAvro(reader, writer);
   const message = `The data is ${writer.format}, and the reader's schema is ${reader.format}.`;
   return {
     breaks: [{ code: 'format-changed', path: '', message, remedy: `Read it as ${writer.format}.` }],
     warnings: [],
   };
+}
+
+/** Avro's rules, and what Flink adds to them for state. */
+function compareAvro(reader: AvroSchema, writer: AvroSchema): Verdict {
+  const { breaks, warnings } = resolveAvro(reader.type, writer.type);
+  if (!(writer.stateKey || writer.genericState) || outline(reader.type) === outline(writer.type)) {
+    return { breaks, warnings };
+  }
+  const path = rootPath(reader.type);
+  if (writer.stateKey) {
+    const message = 'The type is the key of keyed state, and Flink restores no state whose key has changed.';
+    const remedy = "Keep the key's schema as it is in the snapshot.";
+    return { breaks: [{ code: 'key-changed', path, message, remedy }, ...breaks], warnings };
+  }
+  const message =
+    'The state holds GenericRecord, which Flink carries over by position, without resolution. An added or moved field fails the job.';
+  const remedy = 'Try the restore first, or put the new records in a state of another name.';
+  return { breaks, warnings: [{ code: 'generic-state', path, message, remedy }, ...warnings] };
 }
 
 /** Narrows a schema to the message, or the branch of a top-level union, that follows `#`. */

@@ -104,10 +104,12 @@ export class Sources {
 
   /** Imports are relative to a root that the file does not name. It is nearly always the file's folder or one above. */
   private importer(file: string): Importer {
-    const folders = new Set((this.options.protoPaths ?? []).map(normalise));
+    const folders = new Set<string>();
     for (let location = normalise(file); parent(location) !== location; location = parent(location)) {
       folders.add(parent(location));
     }
+    // These come last: both sides share them, and an import that is one file for both would hide a change in it.
+    for (const folder of this.options.protoPaths ?? []) folders.add(normalise(folder));
     return async (name) => {
       for (const folder of folders) {
         const entry = await this.storage.stat(normalise(child(folder, name)));

@@ -24,7 +24,8 @@ export async function stateSchemas(
         const stateKey = key?.includes(serializer);
         const name = `${location}#${operator.uid ?? operator.id}${stateKey ? ' (key)' : `/${state}`}`;
         const type = parseAvro({ text: serializer.avroSchema, file: name, stored: true });
-        return { operator, state, schema: { format: 'Avro' as const, name, type, stateKey } };
+        const genericState = serializer.types.some((className) => className.startsWith('org.apache.avro.generic.'));
+        return { operator, state, schema: { format: 'Avro' as const, name, type, stateKey, genericState } };
       }),
     ),
   );

@@ -52,7 +52,7 @@ export function parsePropertyLines(text: string, file?: string): (Property | Rem
     }
     const continues = endsInEscape(content);
     logical += continues ? content.slice(0, -1) : content;
-    if (continues && index < lines.length - 1) continue;
+    if (logical === '' || (continues && index < lines.length - 1)) continue;
     const [, key = '', value = ''] = KEY_AND_VALUE.exec(logical) ?? [];
     const where = { file, line, field: key };
     entries.push({ kind: 'property', key: decode(key, where), value: decode(value, where), line });
