@@ -18,6 +18,8 @@ export {
 export * from './config/index.js';
 export type { ConnectorView, OperatorView, PartitionView, TransactionView } from './connectors/view.js';
 export { type ErrorCode, type Finding, PscMigrateError, type Where } from './errors.js';
+export type { FleetJob, FleetOptions, FleetResult, FleetStatusOptions } from './fleet/model.js';
+export { fleet, fleetStatus } from './fleet.js';
 export type { SnapshotOptions } from './flink/snapshot.js';
 export {
   type Compatibility,

@@ -3,6 +3,7 @@ import { commit } from './commands/commit.js';
 import { diff, verify } from './commands/compare.js';
 import { config } from './commands/config.js';
 import { exportCommand } from './commands/export.js';
+import { fleetCommand } from './commands/fleet.js';
 import { inspect } from './commands/inspect.js';
 import { edit, importCommand, migrate, prepare, rollback, upgrade } from './commands/rewrite.js';
 import { schema } from './commands/schema.js';
@@ -34,6 +35,7 @@ void run(
     commit,
     config,
     schema,
+    fleetCommand,
   ],
   process.argv.slice(2),
   PACKAGE_VERSION,

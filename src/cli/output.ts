@@ -30,7 +30,7 @@ export function findingLine({ severity, code, message, operator }: Finding): str
   return `${severity === 'info' ? 'note' : severity} [${code}]: ${operator ? `operator ${operator}: ` : ''}${message}`;
 }
 
-export function errorLines({ code, message, where, remedy }: PscMigrateError): string[] {
+export function errorLines({ code, message, where, remedy }: ReturnType<PscMigrateError['toJSON']>): string[] {
   const place = Object.entries(where).flatMap(([key, value]) => (value === undefined ? [] : `${key} ${value}`));
   const [first, ...rest] = message.split('\n');
   return [

@@ -1,0 +1,40 @@
+import type { Finding, FleetJob, FleetResult } from '../../index.js';
+import type { Page, Tone } from './page.js';
+import { ranked, toneOf } from './pages.js';
+
+const TONES: Readonly<Record<FleetJob['verdict'], Tone>> = {
+  migrated: 'good',
+  planned: 'good',
+  pending: 'warn',
+  stale: 'bad',
+  failed: 'bad',
+};
+
+/** `verdict` and `findings` are worded as in the terminal. */
+export function fleetPage(result: FleetResult, verdict: string, findings: readonly Finding[]): Page {
+  const { manifest, ledger, passed, counts, jobs } = result;
+  const bars = Object.entries(counts).flatMap(([label, value]) =>
+    value > 0 ? { label, value, text: String(value), tone: TONES[label as FleetJob['verdict']] } : [],
+  );
+  return {
+    title: `psc-migrate fleet ${manifest}`,
+    tone: !passed ? 'bad' : counts.pending > 0 ? 'warn' : toneOf(findings),
+    verdict,
+    facts: [['Ledger', ledger]],
+    findings,
+    sections: [
+      { title: 'Jobs by verdict', bars: ranked(bars) },
+      {
+        title: 'Stale and failed jobs',
+        header: ['Job', 'Code', 'Cause', 'Next'],
+        rows: jobs.flatMap(({ name, error }) => (error ? [[name, error.code, error.message, error.remedy]] : [])),
+      },
+      {
+        title: 'Jobs',
+        header: ['Job', 'Verdict', 'Snapshot', 'Output'],
+        rows: jobs.map((job) => [job.name, job.verdict, job.snapshot, job.restoreFrom]),
+      },
+      ...jobs.map(({ name, diff = '' }) => ({ title: `Diff of ${name}`, diff })),
+    ],
+  };
+}

@@ -1,0 +1,118 @@
+// What one job still needs, given what the ledger knows of it.
+import { isDeepStrictEqual } from 'node:util';
+import { hasCode, PscMigrateError, throwIfAborted } from '../errors.js';
+import { openSnapshot } from '../flink/snapshot.js';
+import { sha256 } from '../migration/publish.js';
+import type { Rewritten, WriteOptions } from '../migration/rewrite.js';
+import { child } from '../storage/location.js';
+import { Storage } from '../storage/storage.js';
+import { METADATA } from '../storage/store.js';
+import type { JobRecord } from './ledger.js';
+import type { ListedJob } from './manifest.js';
+import { idForms } from './shared-ids.js';
+
+export type Migrate = (
+  snapshot: string,
+  output: string,
+  options: WriteOptions & ListedJob['plan'] & ListedJob['access'],
+) => Promise<Rewritten>;
+
+export interface Outcome {
+  /** Absent if the job has not run. */
+  readonly record?: JobRecord;
+  readonly earlier: boolean;
+  readonly diff?: string;
+}
+
+/** Every failure but an abort is a verdict. An outcome with the `known` record itself has nothing new for the ledger. */
+export async function runJob(
+  job: ListedJob,
+  known: JobRecord | undefined,
+  migrate: Migrate,
+  given: WriteOptions,
+): Promise<Outcome> {
+  const { snapshot, output, plan } = job;
+  const options = { ...given, ...job.access, ...plan };
+  let published = known?.published && known.output === output ? known : undefined;
+  let changes: string[] = [];
+  try {
+    if (published && !(await new Storage(options).stat(child(output, METADATA)))) published = undefined;
+    if (published) {
+      changes = [...(await inputChanges(job, published, options)), ...planChanges(job, published)];
+      if (changes.length === 0) {
+        const same = published.verdict === 'migrated' && published.snapshot === snapshot;
+        const { error: _, ...rest } = published;
+        return { record: same ? published : { ...rest, snapshot, verdict: 'migrated', at: Date.now() }, earlier: true };
+      }
+    }
+    // A kill can fall between an output and its record, and not every change of plan changes the output.
+    const { inputDigest, operators, findings, files, dryRun, diff } = await migrate(snapshot, output, {
+      ...options,
+      reuse: true,
+    });
+    const record: JobRecord = {
+      snapshot,
+      output,
+      verdict: dryRun ? 'planned' : 'migrated',
+      at: Date.now(),
+      plan: { ...plan },
+      inputDigest,
+      published: !dryRun,
+      transactionalIds: idForms(operators),
+      findings: [...findings],
+    };
+    return { record, earlier: !dryRun && !files, diff: given.diff ? diff : undefined };
+  } catch (cause) {
+    throwIfAborted(given.signal);
+    if (published && hasCode(cause, 'OUTPUT_EXISTS')) return { record: stale(published, changes), earlier: false };
+    const before = published ?? {
+      snapshot,
+      output,
+      plan: { ...plan },
+      published: false,
+      transactionalIds: [],
+      findings: [],
+    };
+    return { record: { ...before, verdict: 'failed', at: Date.now(), error: typed(cause).toJSON() }, earlier: false };
+  }
+}
+
+/** What the ledger and the manifest alone tell. */
+export function lookUp(job: ListedJob, known: JobRecord | undefined): Outcome {
+  if (known?.output !== job.output) return { earlier: false };
+  const changes = [...(known.snapshot === job.snapshot ? [] : ['the input']), ...planChanges(job, known)];
+  const outdated = known.verdict === 'migrated' && changes.length > 0;
+  return { record: outdated ? { ...stale(known, changes), at: known.at } : known, earlier: true };
+}
+
+async function inputChanges({ snapshot }: ListedJob, published: JobRecord, options: WriteOptions): Promise<string[]> {
+  try {
+    return sha256((await openSnapshot(snapshot, options)).bytes) === published.inputDigest ? [] : ['the input'];
+  } catch (error) {
+    // An output outlives its input, which may well be deleted after the cutover.
+    if (hasCode(error, 'NOT_FOUND') && snapshot === published.snapshot) return [];
+    throw error;
+  }
+}
+
+function planChanges({ plan }: ListedJob, { plan: old }: JobRecord): string[] {
+  const now: JobRecord['plan'] = { ...plan };
+  const fields = Object.keys({ ...old, ...now }).filter((key) => !isDeepStrictEqual(old[key], now[key]));
+  return fields.length > 0 ? [`the plan (${fields.join(', ')})`] : [];
+}
+
+function stale(published: JobRecord, changes: readonly string[]): JobRecord {
+  const error = new PscMigrateError(
+    'OUTPUT_EXISTS',
+    `Since the output was written, ${changes.join(' and ')} ${changes.length > 1 ? 'have' : 'has'} changed.`,
+    'Give the job a new output, or remove this one if no job has been started from it.',
+    { file: published.output },
+  );
+  return { ...published, verdict: 'stale', at: Date.now(), error: error.toJSON() };
+}
+
+function typed(error: unknown): PscMigrateError {
+  if (error instanceof PscMigrateError) return error;
+  const message = `Unexpected failure: ${error instanceof Error ? error.message : String(error)}`;
+  return new PscMigrateError('INTERNAL', message, 'Run migrate on this snapshot with --debug, and report it.');
+}
