@@ -9,10 +9,11 @@ import {
 } from './broker/index.js';
 import { unique } from './collections.js';
 import { stateFindings } from './connectors/findings.js';
-import { type Job, openJob, type ReadOptions, requireDecoded } from './connectors/job.js';
+import { type Job, label, requireDecoded } from './connectors/job.js';
 import { isReader } from './connectors/model.js';
 import { type Finding, PscMigrateError } from './errors.js';
 import { noMatch } from './migration/select.js';
+import { type JobOptions, readJobWith } from './read.js';
 import type { RegistryOptions } from './schema/model.js';
 import type { TopicReaders, UnreadSchemas } from './schema/unread.js';
 import { some } from './words.js';
@@ -26,7 +27,7 @@ export interface SchemaCheckOptions {
   readonly sample?: number;
 }
 
-export interface CheckOptions extends ReadOptions, BrokerOptions {
+export interface CheckOptions extends JobOptions, BrokerOptions {
   readonly schemas?: SchemaCheckOptions;
 }
 
@@ -34,7 +35,7 @@ export interface CheckReport extends CheckResult {
   readonly schemas?: UnreadSchemas;
 }
 
-export interface CommitOptions extends ReadOptions, CommitSettings {}
+export interface CommitOptions extends JobOptions, CommitSettings {}
 
 const DEFAULT_SAMPLE = 100;
 
@@ -58,13 +59,7 @@ export async function check(snapshot: string, given: CheckOptions): Promise<Chec
     (await (
       await import('./schema/unread.js')
     ).checkUnreadSchemas(given.schemas.readers, records, { ...given, ...given.schemas }));
-  const findings = [
-    ...known,
-    ...stateFindings(job.operators, job.snapshot.metadata.checkpointId),
-    ...result.findings,
-    ...unnamed,
-    ...(schemas?.findings ?? []),
-  ];
+  const findings = [...known, ...stateWarnings(job), ...result.findings, ...unnamed, ...(schemas?.findings ?? [])];
   return { ...result, ...judge(findings, options.strict), schemas, findings };
 }
 
@@ -74,22 +69,36 @@ export async function commit(snapshot: string, given: CommitOptions): Promise<Co
   return (await import('./broker/commit.js')).commitPending(job, options, findings);
 }
 
-async function open<Options extends ReadOptions & BrokerOptions>(
+async function open<Options extends JobOptions & BrokerOptions>(
   snapshot: string,
-  options: Options,
+  given: Options,
 ): Promise<{ job: Job; options: Options; findings: readonly Finding[] }> {
-  const job = await openJob(snapshot, options);
-  const opened = { job, options, findings: job.snapshot.findings };
-  if (!hasBrokers(opened.options)) {
+  const { job, options, findings } = await readJobWith(snapshot, given);
+  if (!hasBrokers(options)) {
     throw new PscMigrateError('USAGE', 'No brokers are named.', 'Give --bootstrap-servers <host:port>.');
   }
-  requireDecoded(opened.job.operators);
-  if (opened.job.operators.some(({ connector }) => connector)) return opened;
+  requireDecoded(job.operators);
+  if (job.operators.some(({ connector }) => connector))
+    return { job, options, findings: [...job.snapshot.findings, ...findings] };
   throw new PscMigrateError(
     'NO_KAFKA_STATE',
     "The snapshot holds no state of Kafka's or PSC's connectors, so there is nothing to ask a broker.",
     'Check that it is the right snapshot; inspect lists its operators.',
-    { file: opened.job.snapshot.folder },
+    { file: job.snapshot.folder },
+  );
+}
+
+/** Without those that an idle or drained job causes. The broker tells whether a later committable is still open. */
+function stateWarnings({ operators, snapshot }: Job): Finding[] {
+  const skipping = operators
+    .filter(
+      ({ connector }) =>
+        isReader(connector) && connector.partitions.some(({ next }) => typeof next === 'string' && next !== 'earliest'),
+    )
+    .map(label);
+  return stateFindings(operators, snapshot.metadata.checkpointId).filter(
+    ({ code, operator = '' }) =>
+      code !== 'committable-above-checkpoint' && (code !== 'marker-offsets' || skipping.includes(operator)),
   );
 }
 

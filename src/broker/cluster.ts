@@ -19,8 +19,6 @@ const FIRST_CONTACT_MS = 2000;
 export class Cluster {
   readonly name: string;
   readonly connections: Connections;
-  /** Coordinators by type and key. */
-  readonly coordinators = new Map<string, Address>();
   /** Null for a topic that does not exist. */
   private readonly topics = new Map<string, Leaders | null>();
   private seeds: readonly Address[];
@@ -43,7 +41,7 @@ export class Cluster {
     await this.retry(() => this.brokers(), Math.min(this.timeoutMs, FIRST_CONTACT_MS));
   }
 
-  /** Every attempt after the first asks again who leads and who coordinates. */
+  /** Every attempt after the first asks again for the brokers and leaders. */
   async retry<T>(attempt: () => Promise<T>, patienceMs = this.timeoutMs): Promise<T> {
     const deadline = performance.now() + patienceMs;
     for (let pause = 50; ; pause = Math.min(pause * 2, 1000)) {
@@ -54,7 +52,6 @@ export class Cluster {
         if (performance.now() + pause > deadline) throw error.failure;
       }
       await sleep(pause, undefined, { signal: this.signal }).catch(() => throwIfAborted(this.signal));
-      this.coordinators.clear();
       this.topics.clear();
       this.advertised = [];
     }
@@ -162,7 +159,7 @@ export function batches<T>(items: readonly T[]): T[][] {
 }
 
 /** Lets all work end before it fails, and prefers a failure that no retry can mend. */
-async function together<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
+export async function together<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
   const results = await Promise.allSettled(items.map(work));
   const failures = results.flatMap((result) => (result.status === 'rejected' ? [result.reason as unknown] : []));
   if (failures.length > 0) throw failures.find((failure) => !(failure instanceof Transient)) ?? failures[0];

@@ -24,27 +24,24 @@ const TRANSACTIONAL_ID_NOT_FOUND = 105;
 const GROUP_ID_NOT_FOUND = 69;
 const EPOCH_BUMPING_END_TXN = 5;
 
-/** It makes one attempt, and belongs inside `retry`. */
+/** It makes one attempt, and belongs inside `retry`. The function that it returns throws for a key without a coordinator. */
 async function locate(cluster: Cluster, type: number, keys: readonly string[]): Promise<(key: string) => Address> {
-  const { connections, protocol, coordinators } = cluster;
-  const found = new Map(keys.map((key) => [key, coordinators.get(`${type}:${key}`)]));
-  for (const batch of batches(keys.filter((key) => !found.get(key)))) {
+  const { connections, protocol } = cluster;
+  const found = new Map<string, Address & { readonly errorCode: number }>();
+  for (const batch of batches(keys)) {
     const reply = await cluster.anyBroker((broker) => connections.send(broker, protocol.findCoordinator, type, batch));
-    for (const { key, host, port, errorCode } of reply.coordinators) {
-      cluster.expectNone(errorCode, `find the coordinator of ${key}`);
-      found.set(key, { host, port });
-      coordinators.set(`${type}:${key}`, { host, port });
-    }
+    for (const coordinator of reply.coordinators) found.set(coordinator.key, coordinator);
   }
   return (key) => {
     const coordinator = found.get(key);
-    if (coordinator) return coordinator;
-    throw brokerFailed(`${cluster.name} named no coordinator for ${key}.`);
+    if (!coordinator) throw brokerFailed(`${cluster.name} named no coordinator for ${key}.`);
+    cluster.expectNone(coordinator.errorCode, `find the coordinator of ${key}`);
+    return coordinator;
   };
 }
 
-export async function coordinatorOf(cluster: Cluster, id: string): Promise<Address> {
-  return (await locate(cluster, TRANSACTION, [id]))(id);
+export function transactionCoordinators(cluster: Cluster, ids: readonly string[]): Promise<(id: string) => Address> {
+  return locate(cluster, TRANSACTION, ids);
 }
 
 /**
@@ -91,7 +88,7 @@ export function describeTransactions(
 ): Promise<Map<string, Description | undefined>> {
   return cluster.gather(
     unique(ids),
-    (pending) => locate(cluster, TRANSACTION, pending),
+    (pending) => transactionCoordinators(cluster, pending),
     (broker, batch, answer) => describeAt(cluster, broker, batch, answer),
   );
 }

@@ -70,14 +70,6 @@ export function transportFailure(error: unknown, broker: string): PscMigrateErro
       "Check security.protocol, the truststore, the keystore and that the broker's certificate names this host.",
     );
   }
-  if (find(/^PLT_KFK_UNSUPPORTED_COMPRESSION$/)) {
-    const message = 'The records are compressed with zstd, which this release of Node cannot read.';
-    return new PscMigrateError(
-      'BROKER_FAILED',
-      message,
-      'Use Node 22.15 or later, or sample no records with --sample 0.',
-    );
-  }
   if (!network) return brokerFailed(`The answer of ${broker} is not Kafka's: ${chain[0]?.message}`);
   const closed = /^(ECONNRESET|EPIPE)$/.test(network.code ?? '') || network.message.includes('closed');
   const [cause, remedy] = closed

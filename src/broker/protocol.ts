@@ -1,5 +1,6 @@
 // The requests that we send, each in one version.
 import type * as Kafka from '@platformatic/kafka';
+import { readFetch } from './records.js';
 
 export type Library = typeof Kafka;
 
@@ -66,7 +67,10 @@ export async function loadProtocol() {
     apiVersions: call('ApiVersions', '0.10', apiVersionsV0, false),
     metadata: call('Metadata', '2.4', kafka.metadataV9),
     listOffsets: call('ListOffsets', '2.2', kafka.listOffsetsV5, false),
-    fetch: call('Fetch', '2.7', kafka.fetchV12),
+    fetch: call('Fetch', '2.7', {
+      ...kafka.fetchV12,
+      parseResponse: (_id, _key, _version, reader) => readFetch(reader),
+    }),
     findCoordinator: call('FindCoordinator', '3.0', kafka.findCoordinatorV4),
     listGroups: call('ListGroups', '2.6', kafka.listGroupsV4),
     offsetFetch: call('OffsetFetch', '3.0', kafka.offsetFetchV8),

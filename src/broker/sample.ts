@@ -5,6 +5,8 @@ import type { Cluster } from './cluster.js';
 import { brokerFailed } from './failures.js';
 import { askLeaders, partitionKey, READ_UNCOMMITTED } from './leaders.js';
 import type { Position } from './offsets.js';
+import type { Library } from './protocol.js';
+import { readBatch } from './records.js';
 
 /** Key and value are cut short after the bytes that can name a schema. */
 export interface Sample {
@@ -26,14 +28,13 @@ const STRETCHES = 5;
 const HEAD_BYTES = 64;
 const FIRST_FETCH_BYTES = 64 * 1024;
 const REPLY_BYTES = 16 * 1024 * 1024;
-const CONTROL_BATCH = 1 << 5;
 
 export async function sampleRecords(positions: readonly Position[], perPartition: number): Promise<Sample[]> {
   const samples: Sample[] = [];
   for (const [cluster, own] of groupBy(positions, (position) => position.cluster)) {
-    // Two operators may read one partition, and a request names each once.
     let probes = own.flatMap((position) => probesOf(position, perPartition));
     while (probes.length > 0) {
+      // A request can name a partition only once.
       const queues = [...groupBy(probes, partitionKey).values()];
       const rest = await fetchOnce(
         cluster,
@@ -91,37 +92,30 @@ async function fetchOnce(cluster: Cluster, probes: readonly Probe[], samples: Sa
       '',
     );
     cluster.expectNone(reply.errorCode, 'read records');
-    const entries = reply.responses.flatMap(({ topicId: topic, partitions }) =>
-      partitions.map((entry) => ({ ...entry, key: partitionKey({ topic, partition: entry.partitionIndex }) })),
-    );
+    for (const entry of reply.partitions) cluster.expectNone(entry.errorCode, `read records of ${partitionKey(entry)}`);
     // A broker sends at least one batch if there is any, so with none at all the rest has been compacted away.
-    const exhausted = entries.every(({ records }) => !records?.length);
-    for (const { key, errorCode } of entries) cluster.expectNone(errorCode, `read records of ${key}`);
-    let advanced = false;
-    for (const { key, records: batches = [] } of entries) {
-      const probe = byKey.get(key);
-      if (!probe) continue;
-      const records = batches
-        .filter(({ attributes }) => (attributes & CONTROL_BATCH) === 0)
-        .flatMap(({ firstOffset, records: own }) =>
-          own.filter(({ offsetDelta }) => {
-            const offset = firstOffset + BigInt(offsetDelta);
-            return offset >= probe.from && offset < probe.to;
-          }),
-        )
-        .slice(0, probe.count);
-      for (const record of records)
-        samples.push({ topic: probe.topic, key: head(record.key), value: head(record.value) });
-      const last = batches.at(-1);
-      const from = last ? last.firstOffset + BigInt(last.lastOffsetDelta + 1) : probe.from;
-      const count = probe.count - records.length;
-      const maxBytes = last ? probe.maxBytes : Math.min(probe.maxBytes * 4, REPLY_BYTES);
-      advanced ||= from > probe.from;
-      answer(key, exhausted || count === 0 || from >= probe.to ? [] : [{ ...probe, from, count, maxBytes }]);
+    const exhausted = reply.partitions.every(({ batches }) => batches.length === 0);
+    for (const entry of reply.partitions) {
+      const probe = byKey.get(partitionKey(entry));
+      if (probe) answer(partitionKey(entry), exhausted ? [] : take(protocol.kafka, probe, entry.batches, samples));
     }
-    if (!exhausted && !advanced) throw brokerFailed('The broker sent only records before those that were asked for.');
   });
   return [...rest.values()].flat();
+}
+
+function take(kafka: Library, probe: Probe, batches: readonly Buffer[], samples: Sample[]): Probe[] {
+  if (batches.length === 0) return [{ ...probe, maxBytes: Math.min(probe.maxBytes * 4, REPLY_BYTES) }];
+  let { from, count } = probe;
+  for (const batch of batches) {
+    const { records, next } = readBatch(kafka, batch, partitionKey(probe));
+    const wanted = records.filter(({ offset }) => offset >= from && offset < probe.to).slice(0, count);
+    for (const { key, value } of wanted) samples.push({ topic: probe.topic, key: head(key), value: head(value) });
+    count -= wanted.length;
+    if (next > from) from = next;
+    if (count === 0 || from >= probe.to) return [];
+  }
+  if (from > probe.from) return [{ ...probe, from, count }];
+  throw brokerFailed(`The broker sent only records of ${partitionKey(probe)} before those that were asked for.`);
 }
 
 function head(bytes: Buffer | null): Buffer | null {

@@ -9,11 +9,11 @@ import {
 import { duration, plural, some } from '../../words.js';
 import { type BrokerFlags, brokerFlags, brokerOptions } from '../broker-flags.js';
 import { type CommandSpec, repeatable } from '../command.js';
-import { badFlag, pair, type SnapshotFlags, snapshotFlags, snapshotOptions } from '../flags.js';
+import { badFlag, pair } from '../flags.js';
+import { type JobFlags, jobFlags, jobOptions, SNAPSHOT } from '../job-flags.js';
 import { briefTable } from '../text.js';
 
-interface Flags extends SnapshotFlags, BrokerFlags {
-  readonly verbose?: boolean;
+interface Flags extends JobFlags, BrokerFlags {
   readonly schemaRegistry?: string;
   readonly readerSchema?: readonly string[];
   readonly readerKeySchema?: readonly string[];
@@ -30,7 +30,7 @@ export const check: CommandSpec<Flags> = {
     'check savepoint-1 --bootstrap-servers kafka-1:9092 --schema-registry http://registry:8081 --reader-schema orders=order.avsc',
   ],
   define(command) {
-    snapshotFlags(brokerFlags(command.argument('<snapshot>', 'a savepoint or retained checkpoint')))
+    jobFlags(brokerFlags(command.argument('<snapshot>', SNAPSHOT)))
       .optionsGroup('Schemas of unread records:')
       .option('--schema-registry <url>', 'the Confluent Schema Registry that the writers use')
       .option('--reader-schema <topic>=<schema>', "the new job's schema of a topic's values (repeatable)", repeatable)
@@ -42,7 +42,7 @@ export const check: CommandSpec<Flags> = {
   async run([snapshot = ''], flags, context) {
     const schemas = schemaOptions(flags);
     const result = await checkSnapshot(snapshot, {
-      ...snapshotOptions(flags, context),
+      ...(await jobOptions(flags, context)),
       ...brokerOptions(flags),
       schemas,
     });
@@ -81,7 +81,7 @@ function schemaOptions({
 }
 
 const VERDICTS: Readonly<Record<CheckResult['verdict'], string>> = {
-  safe: 'safe. A restore now loses and repeats nothing.',
+  safe: 'safe. Nothing was found that a restore would lose or repeat.',
   warnings: 'no loss found, but see the warnings.',
   unsafe: 'UNSAFE. A restore may lose or repeat records, or fail.',
   'data-loss': 'DATA LOSS. Records are gone, and a restore does not bring them back.',

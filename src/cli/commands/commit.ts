@@ -2,12 +2,11 @@ import { type CommitResult, type CommittedTransaction, commit as commitSnapshot 
 import { plural } from '../../words.js';
 import { type BrokerFlags, brokerOptions, connectionFlags } from '../broker-flags.js';
 import type { CommandSpec, Outcome } from '../command.js';
-import { type SnapshotFlags, snapshotFlags, snapshotOptions } from '../flags.js';
+import { type JobFlags, jobFlags, jobOptions, SNAPSHOT } from '../job-flags.js';
 import { findingLine, printLines } from '../output.js';
 import { transactionLines } from './check.js';
 
-interface Flags extends SnapshotFlags, BrokerFlags {
-  readonly verbose?: boolean;
+interface Flags extends JobFlags, BrokerFlags {
   readonly yes?: boolean;
   readonly dryRun?: boolean;
   readonly acceptDataLoss?: boolean;
@@ -29,7 +28,7 @@ export const commit: CommandSpec<Flags> = {
     'commit savepoint-1 --bootstrap-servers kafka-1:9093 --command-config client.properties --yes',
   ],
   define(command) {
-    snapshotFlags(connectionFlags(command.argument('<snapshot>', 'a savepoint or retained checkpoint')))
+    jobFlags(connectionFlags(command.argument('<snapshot>', SNAPSHOT)))
       .option('--yes', 'do not ask; a commit cannot be undone')
       .option('--dry-run', 'list the transactions, and commit none')
       .option('--accept-data-loss', 'commit the open transactions although others are lost');
@@ -40,7 +39,7 @@ export const commit: CommandSpec<Flags> = {
       ? undefined
       : (planned: CommitResult) => process.stdin.isTTY === true && prompt(planned, context.signal);
     const result = await commitSnapshot(snapshot, {
-      ...snapshotOptions(flags, context),
+      ...(await jobOptions(flags, context)),
       ...brokerOptions(flags),
       dryRun,
       acceptDataLoss,

@@ -1,0 +1,116 @@
+// The one place that changes anything on a broker.
+import { groupBy, unique } from '../collections.js';
+import { hasCode, PscMigrateError } from '../errors.js';
+import { mapConcurrently } from '../storage/concurrency.js';
+import { type Address, addressName } from './address.js';
+import { type Cluster, together } from './cluster.js';
+import { describeAt, transactionCoordinators } from './coordinators.js';
+import { brokerFailed, Transient } from './failures.js';
+import type { CheckedTransaction, CommitOutcome } from './model.js';
+import type { Pending } from './transactions.js';
+import { checkedTransaction } from './verdict.js';
+
+/** One transaction, with all that is known of it at any moment, so that a run can end anywhere and still say what it did. */
+export interface Task extends Pending {
+  checked: CheckedTransaction;
+  outcome: CommitOutcome;
+  failure?: PscMigrateError;
+  /** No further attempt is to be made. */
+  settled: boolean;
+}
+
+const CONCURRENT_COMMITS = 8;
+/** INVALID_PRODUCER_EPOCH, INVALID_TXN_STATE, INVALID_PRODUCER_ID_MAPPING and PRODUCER_FENCED. */
+const STATE_CHANGED = [47, 48, 49, 90];
+
+export function taskOf(pending: Pending): Task {
+  const due = pending.checked.verdict === 'open' && !pending.held.deferred;
+  return { ...pending, outcome: due ? 'not-sent' : 'skipped', settled: !due };
+}
+
+/** It never throws: a failure is left on the tasks that it concerns. */
+export async function commitAll(tasks: readonly Task[]): Promise<void> {
+  const urgentFirst = tasks.toSorted((a, b) => (a.checked.timeLeftMs ?? 0) - (b.checked.timeLeftMs ?? 0));
+  await together([...groupBy(urgentFirst, ({ cluster }) => cluster)], async ([cluster, own]) => {
+    const left = (): Task[] => own.filter(({ settled }) => !settled);
+    try {
+      // The deadline starts anew for as long as rounds make progress.
+      for (let due = left(); due.length > 0; due = left()) {
+        await cluster.retry(() =>
+          round(cluster, due).catch((error: unknown) => {
+            if (!(error instanceof Transient) || left().length === due.length) throw error;
+          }),
+        );
+      }
+    } catch (error) {
+      for (const task of left()) task.failure ??= failureOf(error);
+    }
+  });
+}
+
+/** Tries each task once. A coordinator that does not answer holds up only its own. */
+async function round(cluster: Cluster, tasks: readonly Task[]): Promise<void> {
+  const coordinatorOf = await transactionCoordinators(cluster, unique(tasks.map(({ held }) => held.transactionalId)));
+  const located = tasks.flatMap((task) => {
+    try {
+      return { task, coordinator: coordinatorOf(task.held.transactionalId) };
+    } catch (error) {
+      fail(task, error);
+      return [];
+    }
+  });
+  await together([...groupBy(located, ({ coordinator }) => addressName(coordinator)).values()], (share) =>
+    mapConcurrently(share, CONCURRENT_COMMITS, async ({ task, coordinator }) => {
+      try {
+        await commitOne(task, coordinator);
+        Object.assign(task, { settled: true, failure: undefined });
+      } catch (error) {
+        fail(task, error);
+        if (hasCode(task.failure, 'BROKER_UNREACHABLE', 'ABORTED')) throw error;
+      }
+    }),
+  );
+  const failure = tasks.find(({ settled }) => !settled)?.failure;
+  if (failure) throw new Transient(failure);
+}
+
+async function commitOne(task: Task, coordinator: Address): Promise<void> {
+  const { cluster, held } = task;
+  const { transactionalId: id, producerId, epoch } = held;
+  const fresh = new Map<string, CheckedTransaction>();
+  await describeAt(cluster, coordinator, [id], (answered, found) =>
+    fresh.set(answered, checkedTransaction(held, cluster.name, found, Date.now())),
+  );
+  const checked = fresh.get(id);
+  if (!checked) throw brokerFailed(`The coordinator said nothing of ${id}.`);
+  task.checked = checked;
+  if (checked.verdict !== 'open') {
+    task.outcome = task.outcome === 'in-doubt' && checked.verdict === 'committed' ? 'committed' : 'skipped';
+    return;
+  }
+  const { connections, protocol } = cluster;
+  await connections.require(coordinator, protocol.endTxn);
+  task.outcome = 'in-doubt';
+  const { errorCode } = await connections.send(coordinator, protocol.endTxn, id, producerId, epoch, true);
+  if (errorCode === 0) {
+    task.checked = { ...checked, verdict: 'committed', timeLeftMs: undefined, broker: undefined };
+    task.outcome = 'committed';
+    return;
+  }
+  const refusal = cluster.refusal(errorCode, 'commit');
+  // After a passing error, such as a slow write to its log, the coordinator may yet have committed.
+  if (refusal instanceof Transient) throw refusal;
+  task.outcome = 'refused';
+  // The next read tells what became of it.
+  throw STATE_CHANGED.includes(errorCode) ? new Transient(refusal) : refusal;
+}
+
+function fail(task: Task, error: unknown): void {
+  task.failure = failureOf(error);
+  task.settled = !(error instanceof Transient);
+}
+
+function failureOf(error: unknown): PscMigrateError {
+  if (error instanceof Transient) return error.failure;
+  return error instanceof PscMigrateError ? error : brokerFailed(`Unexpected failure: ${error}.`);
+}
