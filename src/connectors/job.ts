@@ -7,6 +7,8 @@ import type { OperatorState } from '../flink/operator-state.js';
 import { COMMITTER_STATE, WRITER_STATE } from '../flink/sink-state.js';
 import { openSnapshot, type Snapshot, type SnapshotOptions } from '../flink/snapshot.js';
 import { READER_STATE } from '../flink/source-state.js';
+import { missingFiles } from '../flink/state-files.js';
+import { fileHandles } from '../flink/traverse.js';
 import { mapConcurrently } from '../storage/concurrency.js';
 import type { Storage } from '../storage/storage.js';
 import { decodeConsumer, encodeConsumer, OFFSETS_STATE } from './consumer.js';
@@ -54,7 +56,12 @@ export async function readJob(snapshot: Snapshot, uids: readonly string[] = []):
   const operators = await mapConcurrently(snapshot.metadata.operators, CONCURRENT_OPERATORS, (stored) =>
     readOperator(snapshot, { id: stored.id, uid: stored.uid ?? known.get(stored.id), stored }),
   );
-  return { snapshot, operators: withoutForeignSinks(operators) };
+  const lacking = operators.filter(({ problem }) => problem?.code === 'MISSING_FILES');
+  // A user who fetches files should learn of all that are missing, not of the first.
+  const problem =
+    lacking.length > 0 ? missingFiles(await snapshot.files.missing(fileHandles(snapshot.metadata))) : undefined;
+  const reported = operators.map((operator) => (lacking.includes(operator) ? { ...operator, problem } : operator));
+  return { snapshot, operators: withoutForeignSinks(reported) };
 }
 
 /** Recognises an operator as if it lacked the states in `dropped`. */

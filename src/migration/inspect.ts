@@ -75,7 +75,14 @@ export async function inspectJob({ snapshot, operators }: Job, newUids?: readonl
   const findings: Finding[] = [...snapshot.findings];
   for (const operator of operators) {
     const { problem } = operator;
-    if (problem)
+    if (problem?.code === 'MISSING_FILES')
+      findings.push({
+        severity: 'error',
+        code: 'not-decoded',
+        message: 'Its state is in files that are missing.',
+        operator: label(operator),
+      });
+    else if (problem)
       findings.push({
         severity: 'error',
         code: 'not-decoded',

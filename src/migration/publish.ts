@@ -106,11 +106,11 @@ export async function publish(
     if (differences.length > 0) {
       throw new PscMigrateError(
         'VERIFY_FAILED',
-        `The output does not read back as planned, and was removed:\n${differences
+        `The output does not read back as planned, and was not published:\n${differences
           .slice(0, 20)
           .map(({ operator, message }) => `${operator ?? 'snapshot'}: ${message}`)
           .join('\n')}`,
-        'Check the storage and run again. If it happens again, report it.',
+        `Check the storage${remote ? ', remove the unfinished output,' : ''} and run again. If it happens again, report it.`,
         { file: output },
       );
     }

@@ -18,7 +18,10 @@ type Path = readonly PropertyKey[];
 export function integer(least: number, most = 2 ** 31 - 1): z.ZodType<number> {
   return z.preprocess(
     (value) => (typeof value === 'string' && /^\s*-?\d+\s*$/.test(value) ? Number(value) : value),
-    z.int({ error: 'expected a whole number' }).min(least).max(most),
+    z
+      .int({ error: `expected a whole number from ${least}${most < 2 ** 31 - 1 ? ` to ${most}` : ''}` })
+      .min(least)
+      .max(most),
   );
 }
 
@@ -31,26 +34,31 @@ export function parseDocuments(text: string, file: string, what: string): TypedD
       line: offset === undefined ? undefined : lines.linePos(offset).line,
       field,
     });
-  return parseAllDocuments(text, { lineCounter: lines, prettyErrors: false, merge: true }).flatMap((document) => {
-    const [error] = document.errors;
-    if (error) throw invalid(`The ${what} is not valid YAML or JSON: ${error.message}.`, error.pos[0]);
-    visit(document, {
-      Scalar(_, node) {
-        if (typeof node.value === 'number') node.value = node.source ?? String(node.value);
-      },
-      // A key with nothing behind it is as good as absent.
-      Pair: (_, pair) => (isScalar(pair.value) && pair.value.value === null ? visit.REMOVE : undefined),
-    });
-    let value: unknown;
-    try {
-      value = document.toJS();
-    } catch (cause) {
-      throw invalid(`The ${what} cannot be read: ${(cause as Error).message}.`, undefined);
-    }
-    const check = <T>(schema: z.ZodType<T>): T =>
-      checked(schema, value, (message, path) => invalid(message, offsetOf(document, path), fieldName(path)));
-    return value === null ? [] : { value, check };
-  });
+  return parseAllDocuments(quoteUris(text), { lineCounter: lines, prettyErrors: false, merge: true }).flatMap(
+    (document) => {
+      const [error] = document.errors;
+      if (error) throw invalid(`The ${what} is not valid YAML or JSON: ${error.message}.`, error.pos[0]);
+      visit(document, {
+        Scalar(_, node) {
+          if (typeof node.value === 'number') node.value = node.source ?? String(node.value);
+        },
+      });
+      let value: unknown;
+      try {
+        value = document.toJS();
+      } catch (cause) {
+        throw invalid(`The ${what} cannot be read: ${(cause as Error).message}.`, undefined);
+      }
+      const check = <T>(schema: z.ZodType<T>): T =>
+        checked(schema, value, (message, path) => invalid(message, offsetOf(document, path), fieldName(path)));
+      return value === null ? [] : { value, check };
+    },
+  );
+}
+
+/** A cluster URI ends in a colon, so YAML would take one without quotes for a key. */
+function quoteUris(text: string): string {
+  return text.replace(/(?<=\b(?:clusterUri|uri|to): +)(?:[\w.-]+:\/)?(?:[\w.-]*:){6}(?= *(?:$|[,}]| #))/gm, '"$&"');
 }
 
 export function parseDocument<T>(text: string, file: string, what: string, schema: z.ZodType<T>): T {
@@ -87,6 +95,8 @@ export function checked<T>(
     throw invalid(`There is no field "${key}" here.${hint}`, [...issue.path, key]);
   }
   const field = fieldName(issue.path) ?? 'The top level';
+  // Taking it for absent could widen an edit from one topic to all.
+  if (issue.input === null) throw invalid(`${field} has no value.`, issue.path);
   const missing = issue.input === undefined && issue.code !== 'custom';
   const problem = missing
     ? 'is missing'
