@@ -125,6 +125,8 @@ function readOperator(reader: ByteReader, version: number, seen: Set<string>): O
     if (seen.has(id)) throw reader.fail('The operator is listed twice.', 16);
     seen.add(id);
     const [parallelism, maxParallelism] = [reader.int(), reader.int()];
+    if (parallelism < 0 || parallelism > MAX_PARALLELISM)
+      throw reader.fail(`Found the impossible parallelism ${parallelism}.`, 8);
     const chainLength = version < SINCE.coordinator ? reader.int() : undefined;
     const coordinator = version < SINCE.coordinator ? null : readStreamHandle(reader);
     if (coordinator && coordinator.kind !== 'inline') throw reader.fail('The coordinator state is not inline.');

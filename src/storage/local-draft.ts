@@ -3,7 +3,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { throwIfAborted } from '../errors.js';
 import { inputChanged, outputExists } from './faults.js';
-import { assertUnchanged, errno, guarded, openUnchanged, syncPath } from './local-files.js';
+import { assertUnchanged, errno, guarded, openUnchanged, sync, syncPath } from './local-files.js';
 import { parseUri } from './location.js';
 import { type Draft, METADATA, type Range, type Store, type Transfer } from './store.js';
 
@@ -22,7 +22,8 @@ export class LocalDraft implements Draft {
   private readonly output: string;
   private readonly sources: Store;
   private readonly signal: AbortSignal | undefined;
-  private readonly madeParent: string | undefined;
+  /** The outermost folder that is there only for this draft. */
+  private readonly outermost: string;
   private readonly names: string[] = [];
   private readonly buffers: Buffer[] = [];
 
@@ -31,13 +32,13 @@ export class LocalDraft implements Draft {
     this.sources = sources;
     this.signal = signal;
     this.refuseExisting();
-    const parent = path.dirname(output);
-    this.madeParent = fs.mkdirSync(parent, { recursive: true });
-    const prefix = `.${path.basename(output).slice(0, 40)}.psc-migrate.${os.hostname().slice(0, 64)}.`;
-    removeAbandoned(parent, prefix);
-    this.folder = path.join(parent, `${prefix}${process.pid}.${Math.random().toString(36).slice(2)}`);
-    fs.mkdirSync(this.folder);
+    const drafts = path.join(path.dirname(output), `.${path.basename(output).slice(0, 60)}.psc-migrate`);
+    const host = os.hostname().slice(0, 64);
+    this.folder = path.join(drafts, `${process.pid}.${Math.random().toString(36).slice(2)}.${host}`);
+    const made = fs.mkdirSync(this.folder, { recursive: true });
+    this.outermost = made !== undefined && made.length < drafts.length ? made : drafts;
     live.add(this.folder);
+    removeAbandoned(drafts, host);
   }
 
   private refuseExisting(): void {
@@ -50,11 +51,11 @@ export class LocalDraft implements Draft {
   }
 
   write(name: string, bytes: Buffer): Promise<void> {
-    return guarded(this.output, () => {
+    return guarded(this.output, async () => {
       const descriptor = fs.openSync(this.add(name), 'wx');
       try {
         fs.writeFileSync(descriptor, bytes);
-        fs.fsyncSync(descriptor);
+        await sync(descriptor);
       } finally {
         fs.closeSync(descriptor);
       }
@@ -67,7 +68,7 @@ export class LocalDraft implements Draft {
       const local = !parseUri(source.file.location);
       if (local && transfer.link && source.length === source.file.size && tryLink(source.file.location, target)) {
         assertUnchanged(source.file);
-        syncPath(target);
+        await syncPath(target);
         transfer.onBytes(source.length);
         return 'linked';
       }
@@ -127,13 +128,9 @@ export class LocalDraft implements Draft {
   async publish(metadata: Buffer): Promise<void> {
     const pending = `.${METADATA}.pending`;
     await this.write(pending, metadata);
-    await guarded(this.output, () => {
-      syncPath(this.folder);
-      // A signal's handler runs only when the event loop turns, and nothing above needs it to.
-      return new Promise((resolve) => setImmediate(resolve));
-    });
+    await guarded(this.output, () => syncPath(this.folder));
     throwIfAborted(this.signal);
-    await guarded(this.output, () => {
+    await guarded(this.output, async () => {
       for (const name of this.names) fs.statSync(path.join(this.folder, name));
       this.refuseExisting();
       fs.renameSync(path.join(this.folder, pending), path.join(this.folder, METADATA));
@@ -143,14 +140,14 @@ export class LocalDraft implements Draft {
         throw ['ENOTEMPTY', 'EEXIST', 'ENOTDIR'].includes(errno(error)) ? outputExists(this.output) : error;
       }
       try {
-        syncPath(this.output);
-        syncPath(path.dirname(this.output));
+        await Promise.all([syncPath(this.output), syncPath(path.dirname(this.output))]);
       } catch (error) {
         // A run that fails leaves no output.
         fs.renameSync(this.output, this.folder);
         throw error;
       }
       live.delete(this.folder);
+      removeIfEmpty(path.dirname(this.folder));
     });
   }
 
@@ -158,13 +155,8 @@ export class LocalDraft implements Draft {
     live.delete(this.folder);
     try {
       removeDraft(this.folder);
-      for (
-        let at = path.dirname(this.output);
-        this.madeParent && at.startsWith(this.madeParent);
-        at = path.dirname(at)
-      ) {
-        fs.rmdirSync(at);
-      }
+      let at = path.dirname(this.folder);
+      while (at.startsWith(this.outermost) && removeIfEmpty(at)) at = path.dirname(at);
     } catch {
       // The error that led here matters more, and the next run removes what is left.
     }
@@ -188,11 +180,21 @@ function removeDraft(folder: string): void {
 }
 
 /** Removes what killed runs on this host left of the same output. */
-function removeAbandoned(parent: string, prefix: string): void {
-  for (const name of fs.readdirSync(parent)) {
-    const owner = name.startsWith(prefix) ? /^(\d+)\.\w+$/.exec(name.slice(prefix.length)) : null;
-    const folder = path.join(parent, name);
-    if (owner && !isWriting(Number(owner[1]), folder)) removeDraft(folder);
+function removeAbandoned(drafts: string, host: string): void {
+  for (const name of fs.readdirSync(drafts)) {
+    const [, pid, ownHost] = /^(\d+)\.\w+\.(.*)$/.exec(name) ?? [];
+    const folder = path.join(drafts, name);
+    if (ownHost === host && !isWriting(Number(pid), folder)) removeDraft(folder);
+  }
+}
+
+/** Another run may still be using it. */
+function removeIfEmpty(folder: string): boolean {
+  try {
+    fs.rmdirSync(folder);
+    return true;
+  } catch {
+    return false;
   }
 }
 

@@ -55,10 +55,15 @@ export function assertUnchanged(file: Entry): void {
   if (statEntry(file.location)?.version !== file.version) throw inputChanged(file.location);
 }
 
-export function syncPath(location: string): void {
+/** In the thread pool, so that the syncs of concurrent drafts overlap and share the disk's flushes. */
+export function sync(descriptor: number): Promise<void> {
+  return new Promise((resolve, reject) => fs.fsync(descriptor, (error) => (error ? reject(error) : resolve())));
+}
+
+export async function syncPath(location: string): Promise<void> {
   const descriptor = fs.openSync(location, 'r');
   try {
-    fs.fsyncSync(descriptor);
+    await sync(descriptor);
   } catch (error) {
     // Windows and some network file systems cannot sync a folder.
     if (!['EINVAL', 'ENOTSUP', 'EISDIR', 'EPERM'].includes(errno(error))) throw error;

@@ -27,6 +27,11 @@ it.each([
     'DAMAGED',
     (writer) => subtaskHead(writer).int(1).byte(4).int(0).byte(1).utf('x').int(MANY),
   ],
+  [
+    'an impossible parallelism',
+    'DAMAGED',
+    (writer) => head(writer).int(1).bytes(Buffer.alloc(16)).int(MANY).int(1).byte(0).int(0),
+  ],
   ['too many operators', 'LIMIT_EXCEEDED', (writer) => head(writer).int(200_000).bytes(Buffer.alloc(200_000))],
   [
     'too many subtasks',

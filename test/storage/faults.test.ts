@@ -28,7 +28,7 @@ async function failCall(nth, code) {
   const handle = await fs.promises.open(join(sample('kafka-legacy'), '_metadata'));
   await handle.close();
   const calls = [
-    ...['mkdirSync', 'writeFileSync', 'fsyncSync', 'renameSync'].map((name) => [fs, name]),
+    ...['mkdirSync', 'writeFileSync', 'fsync', 'renameSync'].map((name) => [fs, name]),
     [fs.promises, 'open'],
     ...['write', 'sync'].map((name) => [Object.getPrototypeOf(handle), name]),
   ];
@@ -88,15 +88,15 @@ describe('a storage fault', () => {
 it('syncs every file and the folder before the output appears', async () => {
   const events = [];
   const paths = new Map();
-  const { openSync, fsyncSync, renameSync } = fs;
+  const { openSync, fsync, renameSync } = fs;
   const [input, output] = [copyOf('kafka-files', scratch()), fresh()];
   vi.spyOn(fs, 'openSync').mockImplementation((path, ...rest) => {
     const descriptor = openSync(path, ...rest);
     paths.set(descriptor, basename(path));
     return descriptor;
   });
-  vi.spyOn(fs, 'fsyncSync').mockImplementation(
-    (descriptor) => events.push(paths.get(descriptor)) && fsyncSync(descriptor),
+  vi.spyOn(fs, 'fsync').mockImplementation((descriptor, done) =>
+    fsync(descriptor, (error) => events.push(paths.get(descriptor)) && done(error)),
   );
   vi.spyOn(fs, 'renameSync').mockImplementation(
     (from, to) => events.push(`-> ${basename(to)}`) && renameSync(from, to),
@@ -104,8 +104,9 @@ it('syncs every file and the folder before the output appears', async () => {
   await migrate(input, output, { clusterUri: URI });
   const synced = events.slice(0, events.indexOf('-> _metadata'));
   const names = fs.readdirSync(output).map((name) => name.replace('_metadata', '._metadata.pending'));
-  expect(synced).toEqual(expect.arrayContaining([...names, expect.stringMatching(/^\.out\.psc-migrate\./)]));
-  expect(events.slice(synced.length)).toEqual(['-> _metadata', '-> out', 'out', basename(dirname(output))]);
+  expect(synced).toEqual(expect.arrayContaining([...names, expect.stringMatching(`^${process.pid}\\.`)]));
+  expect(events.slice(synced.length, -2)).toEqual(['-> _metadata', '-> out']);
+  expect(events.slice(-2).sort()).toEqual(['out', basename(dirname(output))]);
 });
 
 describe('an input that changes mid-run', () => {
@@ -142,7 +143,7 @@ describe('a real process', () => {
       preload,
       `const fs = require('node:fs');
       let count = 0;
-      for (const [owner, name] of [[fs, 'mkdirSync'], [fs, 'writeFileSync'], [fs, 'fsyncSync'], [fs, 'renameSync'], [fs.promises, 'open']]) {
+      for (const [owner, name] of [[fs, 'mkdirSync'], [fs, 'writeFileSync'], [fs, 'fsync'], [fs, 'renameSync'], [fs.promises, 'open']]) {
         const real = owner[name];
         owner[name] = (...args) => {
           if (++count === ${nth}) process.kill(process.pid, '${signal}');
@@ -173,7 +174,7 @@ describe('a real process', () => {
 
   it.each(['SIGINT', 'SIGTERM'])('cleans up on %s while it copies, and a rerun works', async (signal) => {
     const output = fresh();
-    expect(await cli(args(output), signalAt(3, signal))).toMatchObject({
+    expect(await cli(args(output), signalAt(2, signal))).toMatchObject({
       code: 2,
       stderr: expect.stringContaining('[ABORTED]'),
     });
