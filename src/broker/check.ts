@@ -7,6 +7,7 @@ import type { Brokers } from './brokers.js';
 import { deferredFindings, judge, lossFindings, otherFindings, partitionFindings, timeFindings } from './findings.js';
 import type { BrokerOptions, CheckResult } from './model.js';
 import { isOnKafka, type Position, surveyOffsets } from './offsets.js';
+import { staleOffsetFindings } from './stale-offsets.js';
 import { surveyTransactions } from './transactions.js';
 
 const DEFAULT_MIN_TIME_LEFT_MS = 5 * 60_000;
@@ -29,6 +30,7 @@ export async function survey(
     ...deferredFindings(transactions),
     ...otherFindings(others),
     ...partitionFindings(partitions, group),
+    ...staleOffsetFindings(job, partitions),
     ...notChecked(job),
   ];
   const least = transactions.reduce((time, { timeLeftMs = Infinity }) => Math.min(time, timeLeftMs), Infinity);

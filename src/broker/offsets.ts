@@ -29,11 +29,7 @@ export function isOnKafka({ clusterUri }: TopicPartition): boolean {
 }
 
 export async function surveyOffsets({ operators }: Job, brokers: Brokers, group?: string): Promise<Position[]> {
-  const reads = operators.flatMap((operator): Read[] =>
-    isReader(operator.connector)
-      ? operator.connector.partitions.filter(isOnKafka).map((partition) => ({ ...partition, operator }))
-      : [],
-  );
+  const reads = operators.flatMap(readsOf);
   const positions: Position[][] = [];
   for (const [cluster, held] of await brokers.share(reads, (read) => read)) {
     const topics = await existingTopics(cluster, held);
@@ -51,6 +47,12 @@ export async function surveyOffsets({ operators }: Job, brokers: Brokers, group?
     );
   }
   return positions.flat();
+}
+
+/** A legacy consumer may hold one offset several times. */
+function readsOf(operator: JobOperator): Read[] {
+  const held = isReader(operator.connector) ? operator.connector.partitions.filter(isOnKafka) : [];
+  return [...new Map(held.map((item) => [`${partitionName(item)}=${item.next}`, { ...item, operator }])).values()];
 }
 
 /** The partitions of an operator's topics that neither its readers nor its enumerator know. */

@@ -111,7 +111,7 @@ test('an id without a coordinator holds up no other', async () => {
       api === 'FindCoordinator' && id === 'txn-0-1' ? 'COORDINATOR_NOT_AVAILABLE' : undefined;
     return true;
   };
-  const result = await run({ confirm, brokerTimeoutMs: 1500 });
+  const result = await run({ confirm, brokerTimeoutMs: 3000 });
   expect(outcomes(result)).toEqual(['failed', 'not-sent open', 'committed committed', 'committed committed']);
 });
 

@@ -50,6 +50,15 @@ test('gives the gap to the group, and warns only if the group is ahead', async (
   expect([behind, ahead, none].map(codes)).toEqual([[], ['warning group-ahead'], ['info group-empty']]);
 });
 
+test.each([
+  [15n, ['warning stale-offsets'], '5'],
+  [20n, [], '0'],
+])('a legacy consumer that still holds its restored list, at %i', async (next, expected, lag) => {
+  const { partitions, ...rest } = consumer({ 'in:0': next });
+  const result = await checked({ ...rest, partitions: [...partitions, ...partitions] });
+  expect([codes(result), result.partitions]).toMatchObject([expected, [{ lag }]]);
+});
+
 test('says that a topic outside Kafka was not checked', async () => {
   const clusterUri = 'plaintext:/rn:memq:prod:aws_us-east-1::main:';
   expect(codes(await checked(consumer({ 'logs:0': { next: 1n, clusterUri } })))).toEqual(['warning not-checked']);

@@ -66,12 +66,14 @@ async function outlivesTimeout(name, options, restoring = {}) {
   await sleep(Date.parse(before.deadline) + 2000 - Date.now());
   expect(verdicts((await check(savepoint, brokers)).transactions)).toEqual(['committed', 'committed']);
   const job = await flow.run(100, { ...options, ...brokers, ...restoring, restore: savepoint });
+  // Without it a legacy consumer would stop with the offsets that it was restored from.
+  if (options.api === 'legacy') await job.checkpoint();
   const stopped = await job.stop();
   await until('the last commit', async () => (await flow.tally()).committed >= 300);
   expect(await flow.tally()).toEqual({ committed: 300, ...EXACTLY_ONCE });
 
   const last = await check(stopped, { ...brokers, strict: true });
-  expect([codes(last), verdicts(last.transactions)]).toEqual([[], ['committed', 'committed']]);
+  expect(codes(last)).toEqual([]);
   return last;
 }
 
@@ -103,8 +105,11 @@ describe('Kafka 3.9 with three brokers', () => {
 
     const stopped = await job.stop();
     expect(codes(await check(savepoint, options))).toContain('error job-moved-on');
-    const clean = await check(stopped, { ...options, strict: true });
-    expect(clean.verdict).toBe('safe');
+    const clean = await check(stopped, options);
+    // The consumer's state is still that of the first savepoint.
+    expect(clean.findings.filter(({ severity }) => severity !== 'info')).toMatchObject([
+      { code: 'stale-offsets', message: expect.stringContaining('50 offsets') },
+    ]);
     expect(verdicts(clean.transactions)).toEqual(['committed', 'committed', 'never-begun', 'never-begun']);
   });
 
@@ -147,6 +152,7 @@ describe('Kafka 4.1, whose commits raise the epoch', () => {
 
   test('commit, a wait past the timeout, and a restore', async () => {
     const { transactions } = await outlivesTimeout('bump', options);
+    expect(verdicts(transactions)).toEqual(['committed', 'committed']);
     expect(transactions.map(({ epoch, broker }) => broker.epoch - epoch)).toEqual([1, 1]);
   });
 });
