@@ -82,10 +82,11 @@ async function prompt(planned: CommitResult, signal: AbortSignal): Promise<boole
   ]);
   const { createInterface } = await import('node:readline');
   const terminal = createInterface({ input: process.stdin, output: process.stderr, signal });
-  const answer = await new Promise<string>((resolve) => {
-    terminal.once('close', () => resolve(''));
+  const answer = await new Promise<string | undefined>((resolve) => {
+    terminal.once('close', () => resolve(undefined));
     terminal.question(`Commit ${counted(planned, 'not-sent')}? Type yes: `, resolve);
   });
   terminal.close();
-  return /^y(es)?$/i.test(answer.trim());
+  if (answer === undefined) printLines(process.stderr, ['']);
+  return /^y(es)?$/i.test(answer?.trim() ?? '');
 }
