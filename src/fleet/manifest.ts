@@ -33,7 +33,11 @@ const settings = {
 };
 
 const jobSchema = z.strictObject({
-  name: text.max(200).regex(/^(?!\.\.?$)[^/\\\p{Cc}]*$/u, 'expected a name that a folder could have'),
+  // The name is the job's key in the ledger, and editors spell an accent in two ways.
+  name: text
+    .normalize()
+    .max(200)
+    .regex(/^(?!\.\.?$)[^/\\\p{Cc}]*$/u, 'expected a name that a folder could have'),
   snapshot: text,
   output: text.optional(),
   ...settings,

@@ -7,7 +7,8 @@ import { BASE_JARS, type Jvm, startJvm } from '../ground/jvm.js';
 import { classpath } from '../ground/maven.js';
 import { scratch } from '../support/cli.js';
 import { startProxy } from '../support/proxy.js';
-import { failure, localFile, MIB, quiet, type Remote, remoteStoreTests } from '../support/remote-store.js';
+import { remoteCliTests } from '../support/remote-cli.js';
+import { failure, localFile, MIB, quiet, type Remote, race, remoteStoreTests } from '../support/remote-store.js';
 
 const HADOOP = ['api', 'runtime', 'minicluster'].map((part) => `org.apache.hadoop:hadoop-client-${part}:3.4.1`);
 // Hadoop's jars do not bring these, and without the second the NameNode serves no WebHDFS on Java 17.
@@ -50,6 +51,10 @@ beforeAll(async () => {
 afterAll(() => Promise.all([hdfs?.proxy.close(), jvm?.kill()]));
 
 describe('as a store', () => remoteStoreTests(() => hdfs));
+
+test('lets one of many runs win a race', () => race(hdfs));
+
+describe('through the CLI', () => remoteCliTests(() => hdfs));
 
 describe('as HDFS', () => {
   afterEach(() => vi.unstubAllEnvs());

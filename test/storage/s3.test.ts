@@ -1,9 +1,13 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { afterAll, beforeEach, describe, expect, test, vi } from 'vitest';
+import { migrate } from '../../src/index.js';
 import { Storage } from '../../src/storage/storage.js';
 import { whole } from '../../src/storage/store.js';
-import { ALWAYS, failure, localFile, MIB, quiet, remoteStoreTests } from '../support/remote-store.js';
+import { scratch } from '../support/cli.js';
+import { upload } from '../support/remote-cli.js';
+import { ALWAYS, failure, localFile, MIB, quiet, race, remoteStoreTests } from '../support/remote-store.js';
 import { BUCKET, s3Error, startStrictS3, useS3 } from '../support/s3.js';
+import { consumer, keyed, operator, partitions, URI, writeSnapshot } from '../support/snapshots.js';
 
 const GIB = 1024 * MIB;
 const METADATA = Buffer.from('metadata');
@@ -12,6 +16,8 @@ const s3 = await useS3(server.url);
 afterAll(() => Promise.all([s3.proxy.close(), server.close()]));
 
 describe('as a store', () => remoteStoreTests(() => s3));
+
+test('lets one of many runs win a race', () => race(s3));
 
 describe('as S3', () => {
   const storage = new Storage();
@@ -151,6 +157,17 @@ describe('as S3', () => {
     expect(error).toMatchObject({ code: 'INVALID_OUTPUT', remedy: `Write to ${folder}/out.` });
   });
 
+  test('migrates a checkpoint whose files lie under entropy, with one look for each', async () => {
+    const files = ['a1b2', 'c3d4'].map((entropy) => `${folder}/${entropy}/job/chk-1/state-${entropy}`);
+    for (const file of files) await s3.put(file, file);
+    const subtask = (index) => keyed({ kind: 'absolute', path: files[index], size: files[index].length });
+    const operators = [operator('source', consumer(partitions({ 'orders:0': 5 }))), operator('count', [], { subtask })];
+    await upload(s3, writeSnapshot(scratch(), operators), `${folder}/job/chk-1`);
+    await migrate(`${folder}/_entropy_/job`, `${folder}/out`, { clusterUri: URI, entropyKey: '_entropy_' });
+    expect(await s3.names(`${folder}/out`)).toEqual(['_metadata', 'state-a1b2', 'state-c3d4']);
+    expect(s3.proxy.matching(/^HEAD (?!.*\/out\/).*state-a1b2/)).toHaveLength(1);
+  });
+
   test("takes Hadoop's and Presto's folder markers for folders", async () => {
     await s3.put(`${folder}/hadoop/`, '');
     await s3.client.putObject({
@@ -186,6 +203,13 @@ describe('as S3', () => {
     expect(error.message).toContain(code);
     expect(error.remedy).toMatch(remedy);
     expect(s3.proxy.matching()).toHaveLength(2);
+  });
+
+  test("follows S3 to the bucket's region", async () => {
+    const moved = { ...s3Error(301, 'PermanentRedirect'), headers: { 'x-amz-bucket-region': 'eu-west-1' } };
+    s3.proxy.inject(/^/, { answer: moved });
+    expect(await storage.list(folder)).toEqual([]);
+    expect(s3.proxy.matching()[1].headers.authorization).toContain('/eu-west-1/s3/');
   });
 
   test('refuses what is no bucket, without repeating a secret', async () => {

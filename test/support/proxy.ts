@@ -16,7 +16,7 @@ export async function serve(handler) {
 
 export interface Fault {
   /** Answers in the server's place. */
-  answer?: { status: number; body?: string };
+  answer?: { status: number; body?: string; headers?: Record<string, string> };
   /** Drops the connection: at once, after the server has acted, or after so many bytes of either body. */
   drop?: 'request' | 'answer' | { sent: number } | { received: number };
   /** Runs before the request is passed on. */
@@ -39,7 +39,8 @@ export async function startProxy(upstream: string) {
     const hangUp = () => request.socket.destroy();
     await before?.();
     if (drop === 'request' || request.socket.destroyed) return hangUp();
-    if (answer) return request.resume().on('end', () => response.writeHead(answer.status).end(answer.body));
+    if (answer)
+      return request.resume().on('end', () => response.writeHead(answer.status, answer.headers).end(answer.body));
     const { method, headers, url: path } = request;
     const onward = forward(redirects.get(path) ?? upstream, { method, headers, path, agent: false }, (reply) => {
       if (drop === 'answer') return reply.resume().on('end', hangUp);

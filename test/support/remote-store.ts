@@ -41,6 +41,36 @@ export function failure(promise) {
   );
 }
 
+async function writeOutput(remote: Remote, output, identity, source) {
+  const draft = await new Storage(remote.options).draft(output, identity);
+  try {
+    await draft.bring('file', source, quiet);
+    await draft.publish(Buffer.from(identity));
+  } catch (error) {
+    await draft.discard();
+    throw error;
+  }
+}
+
+const outcomes = (ends) => ends.map(({ reason }) => reason?.code ?? reason ?? 'won');
+
+/** Runs of two identities, all at once. Not for moto, whose threads test a condition and write in two steps. */
+export async function race(remote: Remote) {
+  remote.proxy.reset();
+  const identities = ['a', 'b', 'a', 'b', 'a', 'b'];
+  const sources = { a: await localFile('a'), b: await localFile('b') };
+  for (let round = 0; round < 5; round++) {
+    const output = `${remote.root}/${randomUUID()}`;
+    const ends = outcomes(
+      await Promise.allSettled(identities.map((id) => writeOutput(remote, output, id, sources[id]))),
+    );
+    expect(ends.toSorted()).toEqual([...Array(5).fill('OUTPUT_EXISTS'), 'won']);
+    expect((await remote.names(output)).sort()).toEqual(['_metadata', 'file']);
+    for (const name of ['_metadata', 'file'])
+      expect(String(await remote.get(`${output}/${name}`))).toBe(identities[ends.indexOf('won')]);
+  }
+}
+
 /** What every remote store promises. */
 export function remoteStoreTests(server: () => Remote) {
   let remote: Remote;
@@ -254,16 +284,7 @@ export function remoteStoreTests(server: () => Remote) {
   test('lets one of two equal runs win, whenever the other arrives', async () => {
     const bytes = randomBytes(1000);
     const source = await localFile(bytes);
-    const run = async (target) => {
-      const draft = await new Storage(remote.options).draft(target, 'id');
-      try {
-        await draft.bring('file', source, quiet);
-        await draft.publish(METADATA);
-      } catch (error) {
-        await draft.discard();
-        throw error;
-      }
-    };
+    const run = (target) => writeOutput(remote, target, 'id', source);
     await run(`${folder}/alone`);
     // Before each request of one run in turn, the other runs from start to end.
     for (let step = remote.proxy.matching().length - 1; step >= 0; step--) {
@@ -273,10 +294,7 @@ export function remoteStoreTests(server: () => Remote) {
       remote.proxy.inject(/^/, {}, step);
       remote.proxy.inject(/^/, { before: () => (other = Promise.allSettled([run(output)])) });
       const ends = [...(await Promise.allSettled([run(output)])), ...(await other)];
-      expect(ends.map(({ reason }) => reason?.code ?? reason ?? 'won').sort(), `step ${step}`).toEqual([
-        'OUTPUT_EXISTS',
-        'won',
-      ]);
+      expect(outcomes(ends).sort(), `step ${step}`).toEqual(['OUTPUT_EXISTS', 'won']);
       expect((await remote.names(output)).sort(), `step ${step}`).toEqual(['_metadata', 'file']);
       await holds('file', bytes);
     }
