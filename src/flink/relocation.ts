@@ -32,6 +32,7 @@ export class Relocation {
   private readonly taken = new Set([METADATA]);
   private readonly names = new Map<string, string>();
   private changelog = false;
+  private native = false;
 
   constructor(snapshot: Snapshot, mode: RelocationMode) {
     this.snapshot = snapshot;
@@ -103,6 +104,8 @@ export class Relocation {
   private unshared(handle: NonNullable<KeyedHandle>): NonNullable<KeyedHandle> {
     if (handle.kind === 'changelog') this.changelog ||= keyedHandles(handle).length > 1;
     if (handle.kind !== 'incremental') return handle;
+    // A native savepoint's handles are relative already, and stay the bytes that Flink wrote.
+    this.native ||= handle.shared.some(({ stream }) => stream?.kind === 'relative');
     const outside = new Set(
       handle.shared.filter(({ stream }) => ['absolute', 'segment'].includes(dataOf(stream)?.kind ?? '')),
     );
@@ -120,6 +123,11 @@ export class Relocation {
       warn(
         'referenced-files',
         `The output refers to ${plural(this.referenced, 'file')} of the input. Deleting the input breaks it, and a job that claims either snapshot deletes those files from both.`,
+      );
+    if (this.native)
+      warn(
+        'native-claim',
+        "A job that restores a native RocksDB savepoint in claim mode writes incremental checkpoints that cannot be restored, with or without this tool. Use Flink's default, NO_CLAIM.",
       );
     if (this.changelog)
       warn(
