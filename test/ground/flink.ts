@@ -57,6 +57,8 @@ export async function startFlink(sources: string[], jars: string, options: Flink
     checkpoint: () => snapshot('checkpoint'),
     /** Kills the job, which leaves its transactions open. */
     halt: jvm.kill,
+    /** As `stop`, but leaves the cluster up to delete the checkpoints that the job owned. */
+    finish: () => snapshot('stop', 'canonical'),
     /** Stops with a savepoint, which commits everything. */
     stop: (format: Format = 'canonical') => snapshot('stop', format).finally(jvm.kill),
   };
