@@ -1,6 +1,7 @@
 // The operations that write a snapshot: one pipeline, with the brokers and a module joined to it.
 import { type BrokerOptions, type CheckResult, checkJob, hasBrokers, offsetLookup } from './broker/index.js';
 import type { Job } from './connectors/job.js';
+import { stopFindings } from './connectors/stop-savepoint.js';
 import { PscMigrateError } from './errors.js';
 import { applyImport } from './migration/import.js';
 import type { Action, Request } from './migration/planner.js';
@@ -101,7 +102,7 @@ async function run<R extends Rewritten>(
   };
   const request = { action, plan: options, group: options.group, lookup: online ? offsetLookup(options) : undefined };
   const result = await pipeline(job, request, online ? guard : undefined);
-  return { ...result, check, findings: [...findings, ...result.findings, ...(check?.findings ?? [])] };
+  return { ...result, check, findings: [...findings, ...result.findings, ...(check?.findings ?? stopFindings(job))] };
 }
 
 function failedCheck({ verdict, findings }: CheckResult): PscMigrateError {

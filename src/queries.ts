@@ -1,6 +1,7 @@
 // The operations that only read snapshots.
 
 import type { Job } from './connectors/job.js';
+import { stopFindings } from './connectors/stop-savepoint.js';
 import type { Finding } from './errors.js';
 import { type ExportedState, type ExportFormat, encodeExport, exportedState } from './migration/export.js';
 import { type Inspection, inspectJob } from './migration/inspect.js';
@@ -34,7 +35,7 @@ export interface ExportResult {
 export async function inspect(snapshot: string, options: JobOptions = {}): Promise<Inspection> {
   const { job, findings } = await readJobWith(snapshot, options, false);
   const inspection = await inspectJob(job, options.newUids);
-  return { ...inspection, findings: [...inspection.findings, ...findings] };
+  return { ...inspection, findings: [...inspection.findings, ...stopFindings(job), ...findings] };
 }
 
 /** Reads both snapshots afresh, and lists every difference in offsets, transactions and the bytes of other state. */

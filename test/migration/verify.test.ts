@@ -2,8 +2,9 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { operatorId } from '../../src/flink/operator-id.js';
+import { openSnapshot } from '../../src/flink/snapshot.js';
 import { diff, edit, inspect, migrate, verify } from '../../src/index.js';
-import { built, rewritten } from '../support/jobs.js';
+import { built, codes, rewritten } from '../support/jobs.js';
 import {
   committer,
   consumer,
@@ -172,7 +173,7 @@ describe('inspect', () => {
     [undefined, {}],
     ['empty-offsets', old(consumer([]))],
     ['marker-offsets', old(consumer(partitions({ 'orders:0': 'latest' })))],
-    ['duplicate-partition', old(consumer([...list, list[0]]))],
+    [['duplicate-partition', 'stale-offsets'], old(consumer([...list, list[0]]))],
     ['enumerator-mismatch', sales({ discovered: [] })],
     [
       'committable-above-checkpoint',
@@ -182,7 +183,17 @@ describe('inspect', () => {
   ])('finds %s', async (code, parts) => {
     const { findings } = await inspect(job(parts));
     expect(findings.filter(({ severity }) => severity !== 'info').map((finding) => finding.code)).toEqual(
-      code ? [code] : [],
+      [code ?? []].flat(),
     );
   });
+});
+
+it('warns offline of a legacy consumer in a savepoint that stopped its job', async () => {
+  const { properties } = (await openSnapshot(sample('kafka-legacy'))).metadata;
+  const stopping = {
+    properties: Buffer.from(properties.toString('latin1').replace('\x04NONE', '\x07SUSPEND'), 'latin1'),
+  };
+  expect(codes(await inspect(job({}, stopping)))).toEqual(['stale-offsets']);
+  expect(codes((await rewritten(migrate, job({}, stopping), { clusterUri: URI })).result)).toEqual(['stale-offsets']);
+  expect(codes(await inspect(job({ old: () => [] }, stopping)))).toEqual([]);
 });

@@ -1,0 +1,38 @@
+// Stopping with a savepoint cancels a legacy consumer first, and FlinkKafkaConsumerBase.snapshotState then leaves its
+// state as the last checkpoint or the restore had it, while the sinks commit all that it has read since.
+import { walkJavaStream } from '../binary/java-serialization.js';
+import { ByteReader } from '../binary/reader.js';
+import type { Finding } from '../errors.js';
+import { type Job, type JobOperator, label } from './job.js';
+import { partitionName } from './model.js';
+
+/** SavepointType.PostCheckpointAction. */
+const STOPPING = ['SUSPEND', 'TERMINATE'];
+
+export const STALE_OFFSETS =
+  'A legacy consumer that is stopped with a savepoint keeps the offsets of its last checkpoint or restore.';
+
+/** The consumers whose offsets may be older than the rest of the snapshot. */
+export function stoppedConsumers({ operators, snapshot: { metadata, budget } }: Job): JobOperator[] {
+  const consumers = operators.filter(({ connector }) => connector?.kind === 'consumer');
+  const stream =
+    consumers.length > 0 && metadata.properties && walkJavaStream(new ByteReader(metadata.properties, budget));
+  if (stream?.strings.some((text) => STOPPING.includes(text))) return consumers;
+  // Older metadata does not say how it was taken, but a list left from a restore holds each partition once a subtask.
+  return consumers.filter(
+    ({ connector }) =>
+      connector?.kind === 'consumer' &&
+      new Set(connector.partitions.map(partitionName)).size < connector.partitions.length,
+  );
+}
+
+/** Without brokers it cannot be told whether the job had read on. */
+export function stopFindings(job: Job): Finding[] {
+  const message = `${STALE_OFFSETS} Whatever it read after that is read and written again; check tells how much that can be.`;
+  return stoppedConsumers(job).map((operator) => ({
+    severity: 'warning',
+    code: 'stale-offsets',
+    message,
+    operator: label(operator),
+  }));
+}
