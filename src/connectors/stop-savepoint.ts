@@ -15,9 +15,9 @@ export const STALE_OFFSETS =
 /** The consumers whose offsets may be older than the rest of the snapshot. */
 export function stoppedConsumers({ operators, snapshot: { metadata, budget } }: Job): JobOperator[] {
   const consumers = operators.filter(({ connector }) => connector?.kind === 'consumer');
-  const stream =
-    consumers.length > 0 && metadata.properties && walkJavaStream(new ByteReader(metadata.properties, budget));
-  if (stream?.strings.some((text) => STOPPING.includes(text))) return consumers;
+  if (consumers.length === 0) return [];
+  const strings = metadata.properties ? walkJavaStream(new ByteReader(metadata.properties, budget)).strings : [];
+  if (strings.some((text) => STOPPING.includes(text))) return consumers;
   // Older metadata does not say how it was taken, but a list left from a restore holds each partition once a subtask.
   return consumers.filter(
     ({ connector }) =>

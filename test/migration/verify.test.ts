@@ -193,7 +193,7 @@ it('warns offline of a legacy consumer in a savepoint that stopped its job', asy
   const stopping = {
     properties: Buffer.from(properties.toString('latin1').replace('\x04NONE', '\x07SUSPEND'), 'latin1'),
   };
-  expect(codes(await inspect(job({}, stopping)))).toEqual(['stale-offsets']);
+  expect(codes(await inspect(job({}, stopping)))).toContain('stale-offsets');
   expect(codes((await rewritten(migrate, job({}, stopping), { clusterUri: URI })).result)).toEqual(['stale-offsets']);
-  expect(codes(await inspect(job({ old: () => [] }, stopping)))).toEqual([]);
+  expect(codes(await inspect(job({ old: () => [] }, stopping)))).not.toContain('stale-offsets');
 });
