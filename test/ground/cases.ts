@@ -21,6 +21,12 @@ export function useBroker() {
       onTestFinished(flow.close);
       return flow;
     },
+    /** Does now what the broker would do when they time out. */
+    async abortOpenTransactions() {
+      for (const { transactionalId } of await ground.kafka.transactions('Ongoing')) {
+        await ground.kafka.fence(transactionalId);
+      }
+    },
   };
   beforeAll(async () => {
     ground.kafka = await startKafka();
@@ -31,7 +37,7 @@ export function useBroker() {
 
 /** The JSON result of a command that must succeed. */
 export async function command(...args: string[]) {
-  const { code, stdout, stderr, json } = await cli([...args, '--json']);
+  const { code, stdout, stderr, json } = await cli([...args, '--json', '--debug']);
   expect(code, stdout + stderr).toBe(0);
   return json;
 }

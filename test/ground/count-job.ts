@@ -48,7 +48,14 @@ export async function startJob(options: JobOptions) {
 }
 
 async function jars({ client = 'kafka', flink = client === 'psc3' ? '1.15.4' : '1.18.1' }: JobOptions) {
-  const modules = ['clients', 'streaming-java', 'connector-base', 'statebackend-rocksdb'];
+  const modules = [
+    'clients',
+    'streaming-java',
+    'connector-base',
+    'statebackend-rocksdb',
+    'statebackend-changelog',
+    'dstl-dfs',
+  ];
   const flinkJars = await classpath([
     ...BASE_JARS,
     ...modules.map((module) => `org.apache.flink:flink-${module}:${flink}`),

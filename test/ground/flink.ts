@@ -57,7 +57,7 @@ export async function startFlink(sources: string[], jars: string, options: Flink
     checkpoint: () => snapshot('checkpoint'),
     /** Kills the job, which leaves its transactions open. */
     halt: jvm.kill,
-    /** As `stop`, but leaves the cluster up to delete the checkpoints that the job owned. */
+    /** As `stop`, but leaves the cluster up to delete the snapshots that the job owned. */
     finish: () => snapshot('stop', 'canonical'),
     /** Stops with a savepoint, which commits everything. */
     stop: (format: Format = 'canonical') => snapshot('stop', format).finally(jvm.kill),
@@ -76,6 +76,8 @@ function settings({ folder, parallelism = 2, restore, claim, config }: FlinkOpti
     'taskmanager.bind-host': '127.0.0.1',
     'taskmanager.host': '127.0.0.1',
     'state.checkpoints.dir': pathToFileURL(join(folder, 'checkpoints')).href,
+    'state.backend.changelog.storage': 'filesystem',
+    'dstl.dfs.base-path': pathToFileURL(join(folder, 'changelog')).href,
     'execution.checkpointing.interval': '1h',
     'execution.checkpointing.min-pause': '1h',
     'execution.checkpointing.externalized-checkpoint-retention': 'RETAIN_ON_CANCELLATION',

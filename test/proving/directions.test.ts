@@ -83,9 +83,7 @@ describe('a legacy job with open transactions', () => {
     await flow.runAndStop(400, { api: 'modern', restore });
     expect((await flow.tally()).lost).toBeGreaterThan(0);
 
-    for (const { transactionalId } of await ground.kafka.transactions('Ongoing')) {
-      await ground.kafka.fence(transactionalId);
-    }
+    await ground.abortOpenTransactions();
     await expectOutput(flow, { committed: 1500 });
   });
 });
