@@ -1,3 +1,4 @@
+// The library. Everything exported here stays supported, and test/library/surface.test.ts pins it.
 export type {
   BrokerOptions,
   CheckedPartition,
@@ -7,6 +8,11 @@ export type {
   CommittedTransaction,
   OtherTransaction,
 } from './broker/index.js';
+export { type ConfigOptions, type TranslatedConfig, translateConfig } from './config/index.js';
+export type { ConnectorView, OperatorView, PartitionView, TransactionView } from './connectors/view.js';
+export { type ErrorCode, type Finding, PscMigrateError, type Where } from './errors.js';
+export type { FleetJob, FleetOptions, FleetResult, FleetStatusOptions } from './fleet/model.js';
+export type { SnapshotOptions } from './flink/snapshot.js';
 export {
   type CheckOptions,
   type CheckReport,
@@ -14,25 +20,18 @@ export {
   check,
   commit,
   type SchemaCheckOptions,
-} from './check.js';
-export * from './config/index.js';
-export type { ConnectorView, OperatorView, PartitionView, TransactionView } from './connectors/view.js';
-export { type ErrorCode, type Finding, PscMigrateError, type Where } from './errors.js';
-export type { FleetJob, FleetOptions, FleetResult, FleetStatusOptions } from './fleet/model.js';
-export { fleet, fleetStatus } from './fleet.js';
-export type { SnapshotOptions } from './flink/snapshot.js';
+} from './library/check.js';
+export { fleet, fleetStatus } from './library/fleet.js';
+export { type JobOptions, readPlan } from './library/job.js';
 export {
-  type Compatibility,
-  isPotentiallyCompatible,
-  resolveSchemaCompatibility,
-  toKafkaClassName,
-  toPscClassName,
-} from './migration/compatibility.js';
-export type { ExportedState, ExportFormat } from './migration/export.js';
-export type { Inspection } from './migration/inspect.js';
-export type { ClusterRule, Edit, Plan } from './migration/plan.js';
-export type { Progress } from './migration/publish.js';
-export type { SnapshotDiff, Verification } from './migration/verify.js';
+  type CompareOptions,
+  diff,
+  type ExportOptions,
+  type ExportResult,
+  exportState,
+  inspect,
+  verify,
+} from './library/queries.js';
 export {
   edit,
   importState,
@@ -45,15 +44,17 @@ export {
   type RewriteResult,
   rollback,
   upgrade,
-} from './operations.js';
+} from './library/rewrite.js';
 export {
-  type CompareOptions,
-  diff,
-  type ExportOptions,
-  type ExportResult,
-  exportState,
-  inspect,
-  verify,
-} from './queries.js';
-export { type JobOptions, readPlan } from './read.js';
-export * from './schema/index.js';
+  type Compatibility,
+  isPotentiallyCompatible,
+  resolveSchemaCompatibility,
+  toKafkaClassName,
+  toPscClassName,
+} from './migration/compatibility.js';
+export type { ExportedState, ExportFormat } from './migration/export.js';
+export type { Inspection } from './migration/inspect.js';
+export type { ClusterRule, Edit, Plan } from './migration/plan.js';
+export type { Progress } from './migration/publish.js';
+export type { SnapshotDiff, Verification } from './migration/verify.js';
+export { checkSchema, type RegistryOptions, type SchemaOptions, type SchemaReport } from './schema/index.js';

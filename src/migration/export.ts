@@ -49,7 +49,7 @@ export function exportedState({ snapshot, operators: all }: Job, only: readonly 
 }
 
 export async function encodeExport(state: ExportedState, format: ExportFormat): Promise<Buffer> {
-  if (format === 'json') return Buffer.from(`${JSON.stringify(state, undefined, 2)}\n`);
+  if (format === 'json') return Buffer.from(`${asciiJson(state)}\n`);
   if (format === 'msgpack') return new (await import('msgpackr')).Packr({ useRecords: false }).pack(state);
   if (!EXPORT_FORMATS.includes(format))
     throw new PscMigrateError(
@@ -70,9 +70,15 @@ export async function encodeExport(state: ExportedState, format: ExportFormat): 
     const lines = plainOffsets(reader.partitions ?? []).map(
       ({ topic, partition, nextOffset }) => `    - ${topic}/${partition}: ${nextOffset}\n`,
     );
-    return `# ${JSON.stringify(label(reader))}\nstartupPosition:\n  type: specific-offsets\n  offsets:\n${lines.join('')}`;
+    return `# ${asciiJson(label(reader))}\nstartupPosition:\n  type: specific-offsets\n  offsets:\n${lines.join('')}`;
   });
   return Buffer.from(blocks.join('---\n'));
+}
+
+/** So that it survives any editor's encoding, and drives no terminal. */
+function asciiJson(value: unknown): string {
+  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return JSON.stringify(value, undefined, 2).replace(/[^\n -~]/g, escaped);
 }
 
 /** These formats hold one number for each topic and partition. */

@@ -89,7 +89,7 @@ export const planFields = {
 
 /** The `version` of a file that users keep. */
 export const formatVersion: z.ZodType<number> = z.preprocess(
-  (value) => (value === '1' ? 1 : value),
+  (value) => (value === '1' || value === '1.0' ? 1 : value),
   z.literal(1, 'this release reads version 1, and a later one needs a newer psc-migrate'),
 );
 

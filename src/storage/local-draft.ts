@@ -139,15 +139,15 @@ export class LocalDraft implements Draft {
       } catch (error) {
         throw ['ENOTEMPTY', 'EEXIST', 'ENOTDIR'].includes(errno(error)) ? outputExists(this.output) : error;
       }
+      removeIfEmpty(path.dirname(this.folder));
       try {
         await Promise.all([syncPath(this.output), syncPath(path.dirname(this.output))]);
       } catch (error) {
         // A run that fails leaves no output.
-        fs.renameSync(this.output, this.folder);
+        removeDraft(this.output);
         throw error;
       }
       live.delete(this.folder);
-      removeIfEmpty(path.dirname(this.folder));
     });
   }
 
@@ -193,8 +193,8 @@ function removeIfEmpty(folder: string): boolean {
   try {
     fs.rmdirSync(folder);
     return true;
-  } catch {
-    return false;
+  } catch (error) {
+    return errno(error) === 'ENOENT';
   }
 }
 

@@ -67,6 +67,11 @@ it('reads it alike as Windows saves it, and as JSON', async () => {
     expect(await readPlan(saved(content))).toEqual(plan);
 });
 
+it('takes comments in JSON, and no-break spaces', async () => {
+  for (const content of ['// note\n{ "version": 1.0, /* here */ "uids": ["a//b"] }', 'uids:\n\u00a0\u00a0-\u00a0a//b'])
+    expect(await readPlan(saved(content))).toEqual({ uids: ['a//b'] });
+});
+
 it('takes a cluster URI without quotes, although it ends in a colon', async () => {
   expect(
     await readPlan(

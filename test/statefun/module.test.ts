@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { edit, exportState, inspect, migrate, verify } from '../../src/index.js';
-import { readJobWith } from '../../src/read.js';
+import { readJobWith } from '../../src/library/job.js';
 import { moduleFindings } from '../../src/statefun/job.js';
 import { parseModule } from '../../src/statefun/module.js';
 import { built, failure, fresh, refusal, rewritten } from '../support/jobs.js';

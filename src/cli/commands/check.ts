@@ -10,6 +10,7 @@ import { duration, plural, some } from '../../words.js';
 import { type BrokerFlags, brokerFlags, brokerOptions } from '../broker-flags.js';
 import { type CommandSpec, repeatable } from '../command.js';
 import { badFlag, pair } from '../flags.js';
+import { checkPage } from '../html/pages.js';
 import { type JobFlags, jobFlags, jobOptions, SNAPSHOT } from '../job-flags.js';
 import { briefTable } from '../text.js';
 
@@ -29,6 +30,7 @@ export const check: CommandSpec<Flags> = {
     'check savepoint-1 --bootstrap-servers kafka-1:9093 --command-config client.properties --group orders --strict',
     'check savepoint-1 --bootstrap-servers kafka-1:9092 --schema-registry http://registry:8081 --reader-schema orders=order.avsc',
   ],
+  html: true,
   define(command) {
     jobFlags(brokerFlags(command.argument('<snapshot>', SNAPSHOT)))
       .optionsGroup('Schemas of unread records:')
@@ -49,6 +51,7 @@ export const check: CommandSpec<Flags> = {
     return {
       json: result,
       text: () => checkLines(result, flags.verbose),
+      page: () => checkPage(result, verdictLine(result)),
       findings: result.findings,
       fault: result.passed ? undefined : 'input',
     };
@@ -87,16 +90,20 @@ const VERDICTS: Readonly<Record<CheckResult['verdict'], string>> = {
   'data-loss': 'DATA LOSS. Records are gone, and a restore does not bring them back.',
 };
 
+function verdictLine({ verdict, passed }: CheckResult): string {
+  const strict = verdict === 'warnings' && !passed ? ' They fail the check under --strict.' : '';
+  return `Verdict: ${VERDICTS[verdict]}${strict}`;
+}
+
 /** Without the findings, which go to standard error. */
 export function checkLines(result: CheckResult, verbose = false): string[] {
-  const { transactions, otherTransactions, partitions, verdict, deadline } = result;
+  const { transactions, otherTransactions, partitions, deadline } = result;
   const others = otherTransactions.map((other) => [
     other.transactionalId,
     other.verdict,
     other.startedAt ?? '',
     some(other.partitions ?? [], 3),
   ]);
-  const strict = verdict === 'warnings' && !result.passed ? ' They fail the check under --strict.' : '';
   return [
     ...transactionLines(transactions, verbose),
     ...(others.length > 0
@@ -107,7 +114,7 @@ export function checkLines(result: CheckResult, verbose = false): string[] {
         ]
       : []),
     ...partitionLines(partitions, verbose),
-    `Verdict: ${VERDICTS[verdict]}${strict}`,
+    verdictLine(result),
     ...(deadline ? [`Restore or commit before ${deadline}, when the first open transaction times out.`] : []),
   ];
 }

@@ -1,22 +1,22 @@
 // `check` and `commit` on a snapshot: the brokers, and the schemas of what the job has yet to read.
-import { judge } from './broker/findings.js';
+import { judge } from '../broker/findings.js';
 import {
   type BrokerOptions,
   type CheckResult,
   type CommitResult,
   type CommitSettings,
   hasBrokers,
-} from './broker/index.js';
-import { unique } from './collections.js';
-import { stateFindings } from './connectors/findings.js';
-import { type Job, label, requireDecoded } from './connectors/job.js';
-import { isReader } from './connectors/model.js';
-import { type Finding, PscMigrateError } from './errors.js';
-import { noMatch } from './migration/select.js';
-import { type JobOptions, readJobWith } from './read.js';
-import type { RegistryOptions } from './schema/model.js';
-import type { TopicReaders, UnreadSchemas } from './schema/unread.js';
-import { some } from './words.js';
+} from '../broker/index.js';
+import { unique } from '../collections.js';
+import { stateFindings } from '../connectors/findings.js';
+import { type Job, label, requireDecoded } from '../connectors/job.js';
+import { isReader } from '../connectors/model.js';
+import { type Finding, PscMigrateError } from '../errors.js';
+import { noMatch } from '../migration/select.js';
+import type { RegistryOptions } from '../schema/model.js';
+import type { TopicReaders, UnreadSchemas } from '../schema/unread.js';
+import { some } from '../words.js';
+import { type JobOptions, readJobWith } from './job.js';
 
 export interface SchemaCheckOptions {
   readonly registry: RegistryOptions;
@@ -44,9 +44,9 @@ export async function check(snapshot: string, given: CheckOptions): Promise<Chec
   const { job, options, findings: known } = await open(snapshot, given);
   const unnamed = given.schemas ? checkReaders(job, given.schemas) : [];
   const [{ withBrokers }, { survey }, { sampleRecords }] = await Promise.all([
-    import('./broker/brokers.js'),
-    import('./broker/check.js'),
-    import('./broker/sample.js'),
+    import('../broker/brokers.js'),
+    import('../broker/check.js'),
+    import('../broker/sample.js'),
   ]);
   const { result, records } = await withBrokers(options, async (brokers) => {
     const { result, positions } = await survey(job, brokers, options);
@@ -57,7 +57,7 @@ export async function check(snapshot: string, given: CheckOptions): Promise<Chec
   const schemas =
     given.schemas &&
     (await (
-      await import('./schema/unread.js')
+      await import('../schema/unread.js')
     ).checkUnreadSchemas(given.schemas.readers, records, { ...given, ...given.schemas }));
   const findings = [...known, ...stateWarnings(job), ...result.findings, ...unnamed, ...(schemas?.findings ?? [])];
   return { ...result, ...judge(findings, options.strict), schemas, findings };
@@ -66,7 +66,7 @@ export async function check(snapshot: string, given: CheckOptions): Promise<Chec
 /** Commits the transactions that a restore of the snapshot would commit. That cannot be undone. */
 export async function commit(snapshot: string, given: CommitOptions): Promise<CommitResult> {
   const { job, options, findings } = await open(snapshot, given);
-  return (await import('./broker/commit.js')).commitPending(job, options, findings);
+  return (await import('../broker/commit.js')).commitPending(job, options, findings);
 }
 
 async function open<Options extends JobOptions & BrokerOptions>(

@@ -1,15 +1,15 @@
 // The operations that only read snapshots.
 
-import type { Job } from './connectors/job.js';
-import { stopFindings } from './connectors/stop-savepoint.js';
-import type { Finding } from './errors.js';
-import { type ExportedState, type ExportFormat, encodeExport, exportedState } from './migration/export.js';
-import { type Inspection, inspectJob } from './migration/inspect.js';
-import type { Progress } from './migration/publish.js';
-import { assertOutside } from './migration/publish.js';
-import { diffJobs, type SnapshotDiff, type Verification, verifyJobs } from './migration/verify.js';
-import { type JobOptions, readJobWith } from './read.js';
-import { normalise } from './storage/location.js';
+import type { Job } from '../connectors/job.js';
+import { stopFindings } from '../connectors/stop-savepoint.js';
+import type { Finding } from '../errors.js';
+import { type ExportedState, type ExportFormat, encodeExport, exportedState } from '../migration/export.js';
+import { type Inspection, inspectJob } from '../migration/inspect.js';
+import type { Progress } from '../migration/publish.js';
+import { assertOutside } from '../migration/publish.js';
+import { diffJobs, type SnapshotDiff, type Verification, verifyJobs } from '../migration/verify.js';
+import { normalise } from '../storage/location.js';
+import { type JobOptions, readJobWith } from './job.js';
 
 export interface CompareOptions extends JobOptions {
   readonly onProgress?: (progress: Progress) => void;

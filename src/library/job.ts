@@ -1,9 +1,9 @@
 // Opens a job with all that a user has told of it.
-import { unique } from './collections.js';
-import { type Job, openJob, type ReadOptions } from './connectors/job.js';
-import { type Finding, PscMigrateError } from './errors.js';
-import type { Edit, Plan } from './migration/plan.js';
-import type { StorageOptions } from './storage/store.js';
+import { unique } from '../collections.js';
+import { type Job, openJob, type ReadOptions } from '../connectors/job.js';
+import { type Finding, PscMigrateError } from '../errors.js';
+import type { Edit, Plan } from '../migration/plan.js';
+import type { StorageOptions } from '../storage/store.js';
 
 export interface JobOptions extends ReadOptions, Plan {
   /** A Stateful Functions `module.yaml`, which tells uids, topics, brokers and timeouts. */
@@ -19,8 +19,8 @@ interface Known extends JobOptions {
 /** Reads a plan file, YAML or JSON, as options for any operation. */
 export async function readPlan(file: string, options: StorageOptions = {}): Promise<Plan> {
   const [{ readDocument }, { planSchema }] = await Promise.all([
-    import('./storage/document.js'),
-    import('./migration/plan-schema.js'),
+    import('../storage/document.js'),
+    import('../migration/plan-schema.js'),
   ]);
   return readDocument(file, 'plan', planSchema, options);
 }
@@ -47,8 +47,8 @@ export async function readJobWith<O extends Known>(
     return { job: await openJob(snapshot, { ...options, uids }), options, findings: [] };
   }
   const [{ readModule }, { brokerRules, moduleFindings, startupEdits }] = await Promise.all([
-    import('./statefun/module.js'),
-    import('./statefun/job.js'),
+    import('../statefun/module.js'),
+    import('../statefun/job.js'),
   ]);
   const module = await readModule(options.statefun, options);
   const { ingresses, egresses } = module;
