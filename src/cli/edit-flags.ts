@@ -133,11 +133,20 @@ export function flagEdits(flags: EditFlags): Edit[] {
     if (!parsed) throw badFlag(flag, form, text);
     return parsed;
   });
-  if (edits.length === 0 && (flags.operator ?? flags.clusterId ?? flags.fallback) !== undefined)
-    throw new PscMigrateError(
-      'USAGE',
-      '--operator, --cluster-id and --fallback go with an edit flag, and there is none.',
-      'To convert part of a job, use --only.',
-    );
+  for (const [field, flag] of [
+    ['operator', '--operator'],
+    ['clusterId', '--cluster-id'],
+    ['fallback', '--fallback'],
+  ] as const) {
+    if (
+      flags[field] !== undefined &&
+      !edits.some((edit) => field in edit && !['drop-operator', 'drop-state'].includes(edit.op))
+    )
+      throw new PscMigrateError(
+        'USAGE',
+        `${flag} goes with an edit flag that takes it, and there is none.`,
+        'Leave it out. To convert part of a job, use --only.',
+      );
+  }
   return edits;
 }

@@ -63,7 +63,7 @@ function checkOffsets(reader: Reader, warn: Warn): void {
   if (markers.length > 0)
     warn(
       'marker-offsets',
-      `${plural(markers.length, 'partition has', 'partitions have')} a marker, which only the restore turns into an offset: ${some(markers)}.`,
+      `${plural(markers.length, 'partition has', 'partitions have')} a marker, which each start turns into an offset anew until a record is read: ${some(markers)}.`,
     );
   const twice = [...groupBy(partitions, partitionName)].filter(([, held]) => held.length > 1);
   if (twice.length > 0)

@@ -170,3 +170,12 @@ export function requireDecoded(operators: readonly JobOperator[]): void {
 export function label({ id, uid }: { readonly id: string; readonly uid?: string }): string {
   return uid ?? id;
 }
+
+/** Runs `work`, and names the operator in its errors. */
+export function within<T>({ id }: JobOperator, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw locate(error, { operator: id });
+  }
+}

@@ -147,6 +147,10 @@ export function isWriter(connector: Connector | undefined): connector is Writer 
   return connector !== undefined && 'transactions' in connector;
 }
 
+export function isLegacy(connector: Connector | undefined): connector is Consumer | Producer {
+  return connector?.kind === 'consumer' || connector?.kind === 'producer';
+}
+
 export function isSource(connector: Connector | undefined): connector is Source {
   return connector !== undefined && 'discovered' in connector;
 }

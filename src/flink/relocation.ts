@@ -1,6 +1,5 @@
 // Points a snapshot's handles at the files of a new folder.
 import type { Finding } from '../errors.js';
-import { mapConcurrently } from '../storage/concurrency.js';
 import { flinkUri, normalise } from '../storage/location.js';
 import { METADATA, type Range, whole } from '../storage/store.js';
 import { plural } from '../words.js';
@@ -8,7 +7,6 @@ import type { KeyedHandle } from './keyed-handle.js';
 import { type Operator, SINCE } from './metadata.js';
 import type { OperatorHandle } from './operator-handle.js';
 import type { Snapshot } from './snapshot.js';
-import { CONCURRENT_READS, missingFiles } from './state-files.js';
 import { type DataHandle, dataOf, type FileHandle } from './stream-handle.js';
 import { fileHandles, keyedHandles, type Mapping, mapSubtask } from './traverse.js';
 
@@ -64,9 +62,7 @@ export class Relocation {
   async relocate(operators: readonly Operator[]): Promise<readonly Operator[]> {
     const { files } = this.snapshot;
     const handles = fileHandles({ operators }).filter((handle) => !this.written.has(handle));
-    const missing = await files.missing(handles);
-    if (missing.length > 0) throw missingFiles(missing);
-    const ranges = await mapConcurrently(handles, CONCURRENT_READS, (handle) => files.range(handle));
+    const ranges = await files.ranges(handles);
     const moved = new Map<DataHandle, DataHandle>(
       handles.map((handle, index) => [handle, this.move(handle, ranges[index] as Range)]),
     );

@@ -121,6 +121,14 @@ export class StateFiles {
     ];
   }
 
+  /** Fails with every file that is absent or too short. */
+  async ranges(handles: readonly FileHandle[]): Promise<Range[]> {
+    const results = await mapConcurrently(handles, CONCURRENT_READS, (handle) => this.check(handle));
+    const ranges = results.filter((result): result is Range => 'file' in result);
+    if (ranges.length < results.length) throw missingFiles(await this.missing(handles));
+    return ranges;
+  }
+
   async range(handle: FileHandle): Promise<Range> {
     const result = await this.check(handle);
     if ('path' in result) throw missingFiles([result]);

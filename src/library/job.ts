@@ -1,4 +1,5 @@
 // Opens a job with all that a user has told of it.
+import { hasBrokers } from '../broker/index.js';
 import { unique } from '../collections.js';
 import { type Job, openJob, type ReadOptions } from '../connectors/job.js';
 import { type Finding, PscMigrateError } from '../errors.js';
@@ -58,14 +59,16 @@ export async function readJobWith<O extends Known>(
   });
   const dated = options.startupPosition && ingresses.some(({ startup }) => startup.type === 'date');
   const rules = (connect || dated) && options.bootstrapServers === undefined ? brokerRules(job, module) : [];
-  const groups = unique(ingresses.map(({ group }) => group));
+  // Offline, the marker for the job's own group stands for the module's.
+  const online = rules.length > 0 || hasBrokers(options);
+  const groups = online ? unique(ingresses.map(({ group }) => group)) : [];
   return {
     job,
     options: {
       ...options,
       clusters: [...(options.clusters ?? []), ...rules],
       group: options.group ?? (groups.length === 1 ? groups[0] : undefined),
-      edits: [...(options.startupPosition ? startupEdits(job, module) : []), ...(options.edits ?? [])],
+      edits: [...(options.startupPosition ? startupEdits(job, module, online) : []), ...(options.edits ?? [])],
     },
     findings: moduleFindings(job, module),
   };

@@ -4,6 +4,7 @@ import { partitionClass } from '../connectors/consumer.js';
 import {
   type Connector,
   type Consumer,
+  isLegacy,
   isReader,
   isSource,
   isWriter,
@@ -70,10 +71,6 @@ export function compareConnectors(before: Connector | undefined, after: Connecto
     (before.classId ?? after.classId) !== (after.classId ?? before.classId)
   )
     differ('state', `Kryo's id of the partition class was ${before.classId} and is ${after.classId}.`);
-}
-
-function isLegacy(connector: Connector | undefined): connector is Consumer | Producer {
-  return connector?.kind === 'consumer' || connector?.kind === 'producer';
 }
 
 function neutralSerializer(connector: Consumer | Producer): Buffer {

@@ -5,6 +5,7 @@ import { type JobOperator, label } from '../connectors/job.js';
 import {
   type Connector,
   type Consumer,
+  isLegacy,
   isSource,
   type Producer,
   type Reader,
@@ -33,7 +34,7 @@ export interface Conversion {
 
 export function convert(connector: Connector, conversion: Conversion): Connector {
   const { target } = conversion;
-  const legacy = connector.kind === 'consumer' || connector.kind === 'producer';
+  const legacy = isLegacy(connector);
   if (legacy && !target.legacy)
     throw unsupportedTarget(
       `${target.name} has no legacy ${connector.kind}.`,
@@ -103,6 +104,11 @@ function convertSource(source: Source, conversion: Conversion): Source {
 
 function convertProducer(producer: Producer, conversion: Conversion): Producer {
   const { client } = conversion.target;
+  if (conversion.target.flink < 114 && producer.serializer.kind === 'composite' && producer.serializer.outerVersion > 2)
+    throw unsupportedTarget(
+      `Flink 1.14 or later wrote the producer's state, and ${conversion.target.name}'s Flink cannot read it.`,
+      'Choose a later release to write for.',
+    );
   const begun = withoutUnbegun(producer, conversion);
   if (producer.client === client) return begun;
   const inside = `${producer.owner}$`;

@@ -1,11 +1,12 @@
 // Applies a plan's edits in order, and checks what they leave.
 import { groupBy, unique } from '../collections.js';
-import { type Job, type JobOperator, requireDecoded } from '../connectors/job.js';
+import { type JobOperator, requireDecoded } from '../connectors/job.js';
 import { isReader, type Reader, unsafeState } from '../connectors/model.js';
 import { locate, PscMigrateError } from '../errors.js';
 import { assertOneOffsetList } from './convert.js';
 import { addPartition, editOffsets, type OffsetContext, partitionMatcher, partitionsOf } from './offset-edits.js';
-import { dropOperator, dropStates, dropTransaction, moveOperator } from './operator-edits.js';
+import { dropOperator, dropTransaction } from './operator-edits.js';
+import { moveOperator } from './operator-moves.js';
 import type { Edit, PartitionEdit, Plan } from './plan.js';
 import { noMatch, operatorsNamed } from './select.js';
 import { editTopic, type ReaderOperator, readersOf, readersToExtend } from './topic-edits.js';
@@ -13,8 +14,12 @@ import { topicsOf } from './uris.js';
 
 type Operators = readonly JobOperator[];
 
-export async function applyEdits(job: Job, edits: readonly Edit[], context: OffsetContext): Promise<Operators> {
-  let operators = await dropStates(job, edits, context.notes);
+export async function applyEdits(
+  before: Operators,
+  edits: readonly Edit[],
+  context: OffsetContext,
+): Promise<Operators> {
+  let operators = before;
   for (const edit of edits) operators = await applyEdit(operators, edit, edits, context);
   return operators;
 }
@@ -105,7 +110,7 @@ export function checkEdited({ connector }: JobOperator, original: JobOperator | 
     throw unsafeState(
       "The edits leave no offsets, and such state makes a job read every partition from its start, whatever the job's code says.",
       undefined,
-      `Use --drop-operator, so that the job starts where its code says${connector.kind === 'consumer' ? ', or give --allow-empty-offsets' : ''}.`,
+      `If the source leaves the job, use --drop-operator. If it gets other topics, add their partitions with --add-partition${connector.kind === 'consumer' ? ', or give --allow-empty-offsets' : ''}.`,
     );
   }
   if (connector.kind !== 'dynamic-source') return;

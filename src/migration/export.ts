@@ -5,8 +5,7 @@ import { type ConnectorView, connectorView, type PartitionView, type Transaction
 import { PscMigrateError } from '../errors.js';
 import { some } from '../words.js';
 import { assertOneOffsetList } from './convert.js';
-import { noKafkaState } from './planner.js';
-import { operatorsNamed } from './select.js';
+import { noKafkaState, operatorsNamed } from './select.js';
 
 export const EXPORT_FORMAT = 'psc-migrate-export';
 export const EXPORT_FORMATS = ['msgpack', 'json', 'csv', 'statefun'] as const;

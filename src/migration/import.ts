@@ -22,7 +22,7 @@ import { changeReaders } from './edits.js';
 import type { ExportedOperator, ExportedState } from './export.js';
 import type { Imported, OffsetRow } from './import-file.js';
 import type { Notes } from './notes.js';
-import { noteOffset, partitionsOf } from './offset-edits.js';
+import { noteOffsets, partitionsOf } from './offset-edits.js';
 import { noMatch, operatorsNamed } from './select.js';
 import { placeTopic, type ReaderOperator, readersIn } from './topic-edits.js';
 
@@ -169,17 +169,17 @@ function setOffsets(
         'Keep one entry.',
       );
     const [kept, known] = [new Set<string>(), new Set<string>()];
-    let changed = 0;
+    const moves: [Partition, Partition][] = [];
     const partitions = reader.connector.partitions.map((item) => {
       const entry = wanted.get(partitionName(item));
       (entry ? known : kept).add(partitionName(item));
       if (!entry || (entry.next === item.next && entry.stop === item.stop)) return item;
-      changed++;
-      noteOffset(reader, item, entry.next, notes);
+      moves.push([item, entry]);
       return { ...item, next: entry.next, stop: entry.stop };
     });
     const added = entries.filter((entry) => !known.has(partitionName(entry)));
-    if (changed > 0) notes.change(reader, `${plural(changed, 'offset')} imported`);
+    noteOffsets(reader, moves, notes);
+    if (moves.length > 0) notes.change(reader, `${plural(moves.length, 'offset')} imported`);
     if (added.length > 0)
       notes.change(reader, `${plural(added.length, 'partition')} added: ${some(added.map(partitionName), 3)}`);
     if (kept.size > 0) notes.warn(reader, 'not-in-file', `Not in the file, and kept as they are: ${some([...kept])}.`);

@@ -10,7 +10,7 @@ import { catalogStates } from '../flink/state-catalog.js';
 import type { MissingFile } from '../flink/state-files.js';
 import { fileHandles } from '../flink/traverse.js';
 import { plural, some } from '../words.js';
-import { unclaimed } from './planner.js';
+import { unclaimed } from './unclaimed.js';
 
 export interface StateReport {
   readonly name: string;

@@ -55,7 +55,16 @@ export async function editOffsets(operator: ReaderOperator, edit: OffsetEdit, co
           context,
         );
   const moved = new Map(chosen.map((item, index) => [item, { ...item, next: offsets[index] ?? item.next }]));
-  for (const [from, to] of moved) noteOffset(operator, from, to.next, context.notes);
+  noteOffsets(operator, [...moved], context.notes);
+  const beyond = [...moved.values()].filter(
+    ({ next, stop }) => typeof next === 'bigint' && typeof stop === 'bigint' && next > stop,
+  );
+  if (beyond.length > 0)
+    context.notes.warn(
+      operator,
+      'bounded-source',
+      `Past the stop offset, so not read at all: ${some(beyond.map(partitionName))}.`,
+    );
   const what =
     edit.partition === undefined ? plural(chosen.length, 'offset') : `offset of ${edit.topic}:${edit.partition}`;
   context.notes.change(
@@ -67,15 +76,19 @@ export async function editOffsets(operator: ReaderOperator, edit: OffsetEdit, co
   return { ...operator.connector, partitions };
 }
 
-export function noteOffset(
-  { stored }: ReaderOperator,
-  { topic, partition, next: from }: Partition,
-  to: Offset,
+/** A consumer reads a partition once, however often its state lists it. */
+export function noteOffsets(
+  { stored, connector }: ReaderOperator,
+  moves: readonly (readonly [Partition, Partition])[],
   notes: Notes,
 ): void {
-  if (from === to) return;
-  const records = typeof from === 'bigint' && typeof to === 'bigint' ? String(to - from) : undefined;
-  notes.offsets.push({ operator: stored.id, topic, partition, from: String(from), to: String(to), records });
+  const counted =
+    connector.kind === 'consumer' ? new Map(moves.map((move) => [partitionName(move[0]), move])).values() : moves;
+  for (const [{ topic, partition, next: from }, { next: to }] of counted) {
+    const records = typeof from === 'bigint' && typeof to === 'bigint' ? String(to - from) : undefined;
+    if (from !== to)
+      notes.offsets.push({ operator: stored.id, topic, partition, from: String(from), to: String(to), records });
+  }
 }
 
 export async function addPartition(
@@ -94,6 +107,12 @@ export async function addPartition(
       'Change its offset with --set-offset.',
     );
   const [next = 'earliest'] = await resolve(operator, [name], parseStart(edit.offset ?? 'earliest'), {}, context);
+  if (connector.partitions.some(({ stop }) => stop !== undefined))
+    context.notes.warn(
+      operator,
+      'bounded-source',
+      `${partitionName(name)} has no stop offset, so the job will not end. Give it one through export and import.`,
+    );
   context.notes.change(operator, `partition ${partitionName(name)} added at ${next}`);
   return { ...connector, partitions: [...connector.partitions, { ...name, next }] };
 }
@@ -128,10 +147,14 @@ async function resolve(
       fallback,
       context,
     );
-  if (typeof start === 'string' && (!lookup || (start === 'group' && group === undefined)))
+  if (typeof start === 'string' && (start === 'group' ? group === undefined : !lookup))
     return partitions.map(() => start);
   if (!lookup)
-    throw new PscMigrateError('USAGE', 'Only the brokers know the offsets of a date.', 'Give --bootstrap-servers.');
+    throw new PscMigrateError(
+      'USAGE',
+      `Only the brokers know the offsets of ${start === 'group' ? `the group ${group}` : 'a date'}.`,
+      'Give --bootstrap-servers.',
+    );
   const offsets = await lookup(operator, partitions, start === 'group' ? { group: group ?? '' } : start);
   // Flink too starts at the end where no record is as late as the date.
   return inRange(

@@ -1,16 +1,14 @@
-// Edits of whole operators, of their named states and of their transactions.
+// Edits that drop an operator, one of its named states or one of its transactions.
 import { groupBy } from '../collections.js';
-import { type Job, type JobOperator, label, readOperator } from '../connectors/job.js';
+import { type Job, type JobOperator, readOperator } from '../connectors/job.js';
 import { isReader, isWriter, neverBegun, unsafeState } from '../connectors/model.js';
-import { locate, PscMigrateError } from '../errors.js';
+import { locate } from '../errors.js';
 import { stateNames } from '../flink/backends.js';
-import { committerUid, isOperatorId, operatorId } from '../flink/operator-id.js';
 import { READER_STATE } from '../flink/source-state.js';
-import { hasState } from '../flink/traverse.js';
 import { plural } from '../words.js';
 import type { Notes } from './notes.js';
 import type { Edit, OperatorEdit } from './plan.js';
-import { isNamed, noMatch, operatorsNamed } from './select.js';
+import { noMatch, operatorsNamed } from './select.js';
 
 type Operators = readonly JobOperator[];
 type EditOf<Op> = Extract<OperatorEdit, { op: Op }>;
@@ -60,11 +58,16 @@ export async function dropStates(
 
 function warnOfLoss(operator: JobOperator, notes: Notes): void {
   const { connector } = operator;
+  // Flink tells a whole chain that it is restored if any of its operators has state.
+  const start =
+    connector?.kind === 'consumer' && connector.client === 'kafka'
+      ? "A FlinkKafkaConsumer that is chained to any operator with state then starts at the earliest offset, whatever its code says; to choose, keep the state and use --set-offset '*=latest'."
+      : 'A job that reads them starts where its code says.';
   if (isReader(connector))
     notes.warn(
       operator,
       'dropped-offsets',
-      `The offsets of ${plural(connector.partitions.length, 'partition')} are gone, so a job that reads them starts where its code says.`,
+      `The offsets of ${plural(connector.partitions.length, 'partition')} are gone. ${start}`,
     );
   const pending = isWriter(connector)
     ? connector.transactions.filter((item) => item.onRestore === 'commit' && !neverBegun(item))
@@ -80,6 +83,12 @@ function warnOfLoss(operator: JobOperator, notes: Notes): void {
 export function dropOperator(operators: Operators, edit: EditOf<'drop-operator'>, notes: Notes): Operators {
   const dropped = operatorsNamed(operators, edit.operator);
   for (const operator of dropped) {
+    if (operator.stored.subtasks.some(({ inputs, outputs }) => inputs.length + outputs.length > 0)) {
+      const message = "The operator holds its chain's records in flight, and the offsets are already past them.";
+      throw locate(unsafeState(message, undefined, 'Start from a savepoint or an aligned checkpoint.'), {
+        operator: operator.id,
+      });
+    }
     notes.change(operator, 'operator dropped');
     warnOfLoss(operator, notes);
   }
@@ -107,73 +116,4 @@ export function dropTransaction(operators: Operators, edit: EditOf<'drop-transac
   });
   if (known.includes(edit.transactionalId)) return result;
   throw noMatch('transaction to commit', edit.transactionalId, known, 'Name one that inspect lists.');
-}
-
-/** `all` is every edit of the plan, since a committer that cannot follow its writer may have a mapping of its own. */
-export function moveOperator(
-  operators: Operators,
-  { op, from, to }: EditOf<'rename-uid' | 'map-id'>,
-  all: readonly Edit[],
-  notes: Notes,
-): Operators {
-  const named = operatorsNamed(operators, from);
-  const operator = named.find(({ id }) => id === operatorId(from) || id === from.toLowerCase());
-  const uid = op === 'map-id' && isOperatorId(to) ? undefined : to;
-  const moves = new Map<JobOperator, string | undefined>(operator ? [[operator, uid]] : []);
-  const committer = operator ? committerOf(operator, operators, from) : named[0];
-  const mapped = all.some(
-    (edit) => edit.op === 'map-id' && edit.from !== from && committer && isNamed(committer, edit.from),
-  );
-  if (committer && !mapped) {
-    if (uid === undefined) {
-      throw new PscMigrateError(
-        'USAGE',
-        `The sink's committer ${label(committer)} would stay behind with its transactions.`,
-        `Map the sink to a uid, or add --map-id ${committer.id}=<the new committer's id>.`,
-      );
-    }
-    moves.set(committer, committerUid(uid));
-  }
-  const moved = new Map(
-    [...moves].map(([old, name]) => [
-      old,
-      { ...old, uid: name, id: name === undefined ? to.toLowerCase() : operatorId(name) },
-    ]),
-  );
-  for (const [old, next] of moved) notes.change(old, `operator becomes ${label(next)}`);
-  return withoutClashes(operators.map((item) => moved.get(item) ?? item));
-}
-
-function committerOf(writer: JobOperator, operators: Operators, name: string): JobOperator | undefined {
-  const byUid = operators.find(({ id }) => id === operatorId(committerUid(writer.uid ?? name)));
-  const { connector } = writer;
-  if (byUid || writer.uid !== undefined || connector?.kind !== 'sink-writer') return byUid;
-  const committers = operators.filter((other) => other.connector?.kind === 'sink-committer');
-  const prefix = `${connector.writers?.[0]?.prefix}-`;
-  const own = committers.find(
-    ({ connector: other }) =>
-      isWriter(other) &&
-      other.transactions.some(
-        ({ transactionalId }) =>
-          transactionalId?.startsWith(prefix) && /^\d+-\d+$/.test(transactionalId.slice(prefix.length)),
-      ),
-  );
-  const writers = operators.filter((other) => other.connector?.kind === 'sink-writer');
-  return own ?? (writers.length === 1 && committers.length === 1 ? committers[0] : undefined);
-}
-
-/** Flink lists stateless operators too, and one of those gives way. */
-export function withoutClashes(operators: Operators): Operators {
-  const yielding = [...groupBy(operators, ({ id }) => id).values()].flatMap((same) => {
-    if (same.length === 1) return [];
-    const [holder = same[0], second] = same.filter(({ stored, connector }) => connector || hasState(stored));
-    if (!second) return same.filter((operator) => operator !== holder);
-    throw new PscMigrateError(
-      'CONFLICTING_STATE',
-      `Two operators with state would be ${label(second)}.`,
-      'Rename or drop the one that is there first.',
-      { operator: second.id },
-    );
-  });
-  return operators.filter((operator) => !yielding.includes(operator));
 }

@@ -1,10 +1,12 @@
 // Migrates only if that is needed and not yet done.
 import type { Job } from '../connectors/job.js';
 import { hasCode, PscMigrateError } from '../errors.js';
+import type { Snapshot } from '../flink/snapshot.js';
+import { fileHandles } from '../flink/traverse.js';
 import { baseName, child, normalise, parent } from '../storage/location.js';
 import { METADATA } from '../storage/store.js';
 import { layOut } from './layout.js';
-import { planRewrite, type Request } from './planner.js';
+import { type Planned, planRewrite, type Request } from './planner.js';
 import { assertOutside, identityOf, isIntact, publish } from './publish.js';
 import { type Guard, type Rewritten, report, type WriteOptions } from './rewrite.js';
 
@@ -29,8 +31,7 @@ export async function prepare(
   guard?: Guard,
 ): Promise<Prepared> {
   const { snapshot } = input;
-  const idle = !request.plan.only?.length && input.operators.every(({ connector, problem }) => !connector && !problem);
-  const planned = await planRewrite(input, idle ? { ...request, action: 'edit' } : request);
+  const planned = (await asItIs(input, request)) ?? (await planRewrite(input, request));
   const finish = async (
     outcome: Prepared['outcome'],
     path: string,
@@ -41,7 +42,7 @@ export async function prepare(
     ...(await report('migrate', planned, path, options, written)),
   });
   await guard?.(planned.edited);
-  if (!planned.changed) return finish('unchanged', snapshot.folder);
+  if (!planned.changed && (await isInPlace(snapshot))) return finish('unchanged', snapshot.folder);
   const layout = await layOut(planned, options.files ?? 'link');
   const folder = options.outputFolder === undefined ? parent(snapshot.root) : normalise(options.outputFolder);
   const name = `${baseName(snapshot.root).slice(0, 180)}-psc-${identityOf(snapshot, layout).slice(0, 16)}`;
@@ -66,4 +67,41 @@ export async function prepare(
   throw new PscMigrateError('OUTPUT_EXISTS', `${MAX_NAMES} damaged outputs are in the way.`, 'Remove them.', {
     file: child(folder, name),
   });
+}
+
+/**
+ * The plan for a snapshot that needs no conversion. Edits and cluster rules belong to the cutover: a job starts from
+ * ever later snapshots, and a rewind or a rename must not happen to each of them.
+ */
+async function asItIs(input: Job, { plan }: Request): Promise<Planned | undefined> {
+  const { psc, upgrade, only, edits = [], clusters = [] } = plan;
+  const plain = !only?.length && input.operators.every(({ connector, problem }) => !connector && !problem);
+  const clusterUri = clusters.length === 0 ? plan.clusterUri : undefined;
+  try {
+    const planned = await planRewrite(input, {
+      action: plain ? 'edit' : 'migrate',
+      plan: { psc, upgrade, only, clusterUri, newUids: plan.newUids },
+    });
+    if (planned.changed) return undefined;
+    if (edits.length > 0)
+      planned.notes.inform(
+        undefined,
+        'edits-skipped',
+        'The snapshot needs no migration, so the edits are not applied.',
+      );
+    return planned;
+  } catch (error) {
+    // The whole plan may mend it, and else reports it.
+    if (error instanceof PscMigrateError) return undefined;
+    throw error;
+  }
+}
+
+/** Flink looks for a file only where its handle says. */
+async function isInPlace({ files, metadata }: Snapshot): Promise<boolean> {
+  const handles = fileHandles(metadata);
+  const ranges = await files.ranges(handles);
+  return handles.every(
+    ({ kind, path }, index) => kind === 'relative' || normalise(path) === ranges[index]?.file.location,
+  );
 }

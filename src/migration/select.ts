@@ -43,8 +43,18 @@ export function noMatch(what: string, name: string, known: readonly string[], re
 }
 
 export function operatorsNamed(operators: readonly JobOperator[], name: string): JobOperator[] {
-  const found = operators.filter((operator) => isNamed(operator, name));
+  // A name that a rename has freed may have gone to another operator since.
+  const current = operators.filter(({ id }) => idsOf(name).includes(id));
+  const found = current.length > 0 ? current : operators.filter((operator) => isNamed(operator, name));
   if (found.length > 0) return found;
   const remedy = 'Give a uid exactly as the job sets it, or an id that inspect lists.';
   throw noMatch('operator', name, operators.map(label), remedy);
+}
+
+export function noKafkaState(partial: boolean): PscMigrateError {
+  return new PscMigrateError(
+    'NO_KAFKA_STATE',
+    `${partial ? 'The operators named hold' : 'The snapshot holds'} no state of the Kafka connector or of PSC.`,
+    'There is nothing to rewrite. See what it does hold with inspect.',
+  );
 }

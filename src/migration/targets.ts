@@ -51,7 +51,7 @@ export function targetOf(client: Client, { psc = 4, connector }: Plan, { version
     if (target) return target;
     throw new PscMigrateError('USAGE', `There is no PSC ${psc} to write for.`, 'Choose 2, 3 or 4.');
   }
-  // Later connectors read what earlier ones wrote, so the default is the oldest layout that the snapshot's Flink has.
+  // Later connectors read what earlier ones wrote. The default is the usual layout on the snapshot's Flink.
   const release = connector ?? (version <= 3 ? '3.0' : version === 4 ? '3.4' : '4.0');
   if (CONNECTOR_RELEASES.includes(release))
     return { ...KAFKA_TARGETS[release], client, name: `Kafka connector ${release}` };

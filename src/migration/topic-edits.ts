@@ -156,7 +156,12 @@ export function placeTopic(operator: ReaderOperator, { topic: text, clusterId }:
 }
 
 /** Gives every partition that has no reader to one, and tells the enumerator. */
-export function assignPartitions({ stored, connector }: ReaderOperator): Reader {
+export function assignPartitions(operator: JobOperator): JobOperator {
+  const { connector } = operator;
+  return isReader(connector) ? { ...operator, connector: assigned({ ...operator, connector }) } : operator;
+}
+
+function assigned({ stored, connector }: ReaderOperator): Reader {
   const waiting = connector.partitions.filter(({ subtask }) => subtask === undefined);
   if (waiting.length === 0) return connector;
   const running = stored.subtasks.filter(({ finished }) => !finished).map(({ index }) => index);

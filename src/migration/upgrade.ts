@@ -87,7 +87,8 @@ function toSink(producer: Producer, { operator, notes }: Conversion, checkpointI
       `A sink does not abort the old producer's ${plural(others.length, 'other id')} (${some(others, 2)}). If the job wrote on after this snapshot, they block committed readers until they time out; a job that was stopped with it left none open. Give the sink an id prefix that these do not start with.`,
     );
   }
-  if (pending.length === 0) return [writer];
+  // A sink without a uid gets another id than the producer had, so even an empty list would go unclaimed.
+  if (pending.length === 0) return [{ ...writer, connector: undefined }];
   if (operator.uid === undefined) {
     throw new PscMigrateError(
       'USAGE',

@@ -62,8 +62,8 @@ export class ClusterUris {
   }
 
   /** A rule with a slip in it would send its topics to the default cluster without a word. */
-  checkRules(operators: readonly JobOperator[]): void {
-    const rules = this.plan.clusters?.filter(({ uri }) => uri !== undefined) ?? [];
+  checkRules(operators: readonly JobOperator[], setting: 'uri' | 'properties'): void {
+    const rules = this.plan.clusters?.filter((rule) => rule[setting] !== undefined) ?? [];
     if (rules.length === 0) return;
     const topics = operators.flatMap((operator) =>
       isReader(operator.connector) ? topicsOf(operator.connector).map((topic) => ({ ...topic, operator })) : [],

@@ -6,7 +6,6 @@ import type { Finding } from '../errors.js';
 import { stateNames } from '../flink/backends.js';
 import { operatorBytes } from '../flink/sizes.js';
 import { catalogStates } from '../flink/state-catalog.js';
-import { missingFiles } from '../flink/state-files.js';
 import { fileHandles, hasState } from '../flink/traverse.js';
 import { compareJobs, type Difference } from './compare.js';
 import { describeJob, unifiedDiff } from './describe.js';
@@ -43,8 +42,7 @@ export async function verifyJobs(
   onProgress?: (progress: Progress) => void,
 ): Promise<Verification> {
   const { snapshot, operators } = before;
-  const missing = await snapshot.files.missing(fileHandles(snapshot.metadata));
-  if (missing.length > 0) throw missingFiles(missing);
+  await snapshot.files.ranges(fileHandles(snapshot.metadata));
   const count = (measure: (operator: JobOperator) => number): number =>
     operators.reduce((sum, operator) => sum + measure(operator), 0);
   const totalBytes = count(({ stored }) => operatorBytes(stored).total);

@@ -96,13 +96,13 @@ function deadline({ timeoutMs }: Egress, { transactions }: Writer, now: number):
 }
 
 /** The edits that make a restore start where the module says a new job would. */
-export function startupEdits(job: Job, { ingresses }: StatefunModule): Edit[] {
+export function startupEdits(job: Job, { ingresses }: StatefunModule, online: boolean): Edit[] {
   const edits = ingresses.flatMap((ingress): Edit[] => {
     const found = operatorOf(job, ingress);
     if (!isReader(found?.connector)) return [];
     const { partitions } = found.connector;
     const { startup, group, fallback } = ingress;
-    const set = { op: 'set-offset', operator: found.id, group, fallback } as const;
+    const set = { op: 'set-offset', operator: found.id, group: online ? group : undefined, fallback } as const;
     if (startup.type === 'date') return [{ ...set, offset: startup.date }];
     if (startup.type !== 'specific-offsets')
       return [{ ...set, offset: startup.type === 'group-offsets' ? 'group' : startup.type }];

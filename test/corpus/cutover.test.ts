@@ -111,7 +111,7 @@ describe.skipIf(!CORPUS)('the cutover samples (need SNAPSHOT_CORPUS)', () => {
     ['kafka-modern-2.2', 4, /PSC 4 runs on Flink 1\.18.*needs Flink 2\.1.*version 6/],
     ['kafka-legacy-1.18', 3, /PSC 3 runs on Flink 1\.15.*needs Flink 1\.16.*version 4/],
     ['kafka-modern-1.14', 2, /PSC 2 has no source/],
-    ['kafka-legacy-1.15', 2, /PSC 2 runs on Flink 1\.11.*needs Flink 1\.1[345]/],
+    ['kafka-legacy-1.15', 2, /Flink 1\.14 or later wrote the producer/],
   ])('refuses %s for PSC %i', async (name, psc, reason) => {
     expect(await refusal(migrate, at(name), { clusterUri: URI, psc })).toMatchObject({
       code: 'UNSUPPORTED_TARGET',

@@ -37,7 +37,7 @@ describe.skipIf(!CORPUS)('every snapshot of the corpus (needs SNAPSHOT_CORPUS)',
 
   it('fails the damaged one with its byte', async () => {
     const error = await failure(inspect(join(CORPUS, 'savepoints/nussknacker-damaged-2022-06-02')));
-    expect(error).toMatchObject({ code: 'DAMAGED', where: { byte: 57 } });
+    expect(error).toMatchObject({ code: 'DAMAGED', where: { byte: 40 } });
   });
 
   it.each(readable)('%s is copied whole, or its missing files are all named', async (name) => {

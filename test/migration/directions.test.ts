@@ -131,6 +131,16 @@ describe('rollback', () => {
     });
   });
 
+  it("keeps the legacy API although the cutover's plan upgrades it", async () => {
+    const { after } = await rewritten(rollback, sample('psc-legacy'), { upgrade: true, uids: ['sink'] });
+    expect(after.operators.flatMap(({ connector }) => connector?.kind ?? []).sort()).toEqual(['consumer', 'producer']);
+  });
+
+  it('says which connectors read its source, unless one was named', async () => {
+    expect(codes((await rewritten(rollback, sample('psc-modern'))).result)).toEqual(['connector-release']);
+    expect(codes((await rewritten(rollback, sample('psc-modern'), { connector: '3.0' })).result)).toEqual([]);
+  });
+
   it('refuses a connector without the legacy classes', async () => {
     expect((await refusal(rollback, sample('psc-legacy'), { connector: '4.0' })).message).toContain('has no legacy');
   });
@@ -173,6 +183,24 @@ describe('upgrade', () => {
     const input = built([operator('source', consumer(list))], { version });
     expect((await refusal(upgrade, input)).message).toMatch(message);
     expect((await rewritten(edit, input)).result.changed).toBe(false);
+  });
+
+  it('leaves no state of a producer that has nothing to commit', async () => {
+    const { after } = await rewritten(upgrade, built([operator('sink', producer([]))]));
+    expect(after.operators).toMatchObject([{ bytes: { total: 0 }, states: [] }]);
+  });
+
+  it("brings an older PSC's source along to the release that it writes for", async () => {
+    const list = partitions({ [`${URI}orders:0`]: 1 });
+    const input = built([
+      operator('old', consumer(list)),
+      operator('new', source(list, { dialect: { enumerator: 1, split: 0 } })),
+    ]);
+    const { after, result } = await rewritten(upgrade, input, { connector: '3.4' });
+    expect([after.operators.map(({ connector }) => connector.enumeratorVersion), codes(result)]).toEqual([
+      [100_000, 100_000],
+      ['unused-setting'],
+    ]);
   });
 
   it('gives a source one split for a partition that the consumer listed twice', async () => {

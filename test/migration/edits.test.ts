@@ -188,6 +188,55 @@ describe('operators', () => {
     expect((await connectorOf(output, 'Sink Committer: out')).transactions[0].transactionalId).toBe('p-0-1');
   });
 
+  it('ask which of several idle committers is theirs', async () => {
+    const input = built([
+      operator('w1', sinkWriter('p')),
+      operator('w2', sinkWriter('q')),
+      operator('c1', committer([])),
+      operator('c2', committer([])),
+    ]);
+    const move = { op: 'map-id', from: operatorId('w1'), to: 'out' };
+    expect((await refused(input, move)).message).toContain('could be any of');
+    const { after } = await edited(input, move, { op: 'map-id', from: operatorId('c1'), to: 'Sink Committer: out' });
+    expect(ids(after)).toEqual(['out', 'w2', 'Sink Committer: out', 'c2'].map(operatorId).sort());
+  });
+
+  it('answer to a name that a rename gave them, and are not moved twice', async () => {
+    const input = built([
+      operator('a', consumer(partitions({ 'one:0': 1 }))),
+      operator('b', consumer(partitions({ 'two:0': 2 }))),
+    ]);
+    const renames = [
+      { op: 'rename-uid', from: 'a', to: 'old' },
+      { op: 'rename-uid', from: 'b', to: 'a' },
+    ];
+    expect(offsetsOf((await edited(input, ...renames, { op: 'drop-operator', operator: 'a' })).after)).toEqual({
+      'one:0': '1',
+    });
+    expect((await refused(input, renames[0], { ...renames[0], to: 'c' })).message).toContain('moved a already');
+  });
+
+  it('are not dropped with records in flight', async () => {
+    const channel = {
+      subtask: 0,
+      channel: [0, 0],
+      offsets: Buffer.alloc(8),
+      size: 1n,
+      stream: { kind: 'inline', name: 'c', data: Buffer.of(1) },
+    };
+    const input = built([operator('map', [], { subtask: () => ({ inputs: [channel] }) })]);
+    expect((await refused(input, { op: 'drop-operator', operator: 'map' })).message).toContain('records in flight');
+  });
+
+  it.each([
+    ['kafka-legacy', /starts at the earliest offset, whatever its code says/],
+    ['kafka-modern', /starts where its code says/],
+  ])('of %s that lose their offsets say where the job then starts', async (name, message) => {
+    expect(
+      (await edited(sample(name), { op: 'drop-operator', operator: 'source' })).result.findings[0].message,
+    ).toMatch(message);
+  });
+
   it('are dropped with their committer, and a warning of what is lost', async () => {
     const { after, result } = await edited(sample('kafka-modern'), { op: 'drop-operator', operator: 'sink' });
     expect([ids(after), codes(result)]).toEqual([['source', 'count'].map(operatorId).sort(), ['dropped-transaction']]);
@@ -270,4 +319,21 @@ describe('with brokers that hold the offsets 100 to 300', () => {
   it.each([{ offset: '99' }, { offset: 'group' }])('%j needs a fallback', async (item) => {
     expect((await failure(plan(item))).message).toMatch(/no such offset .*it has 100 to 300/);
   });
+});
+
+it('counts a partition once that a legacy consumer lists twice', async () => {
+  const list = partitions({ 'orders:0': 50 });
+  const { result } = await edited(built([operator('a', consumer([...list, ...list]))]), {
+    op: 'shift-offset',
+    by: '-17',
+  });
+  expect(result.records.replayed).toBe('17');
+});
+
+it.each([
+  { op: 'set-offset', offset: '10' },
+  { op: 'add-partition', topic: 'orders', partition: 1, offset: '0' },
+])('warns where %j does not fit a bounded source', async (item) => {
+  const input = built([operator('a', source(partitions({ 'orders:0': 5 }).map((split) => ({ ...split, stop: 9n }))))]);
+  expect(codes((await edited(input, item)).result)).toEqual(['bounded-source']);
 });

@@ -10,6 +10,7 @@ import {
   consumer,
   offsetsOf,
   operator,
+  ownState,
   partitions,
   producer,
   sample,
@@ -154,4 +155,14 @@ it('refuses MessagePack that is cut short', async () => {
   expect((await refusal(importing(saved(bytes.subarray(0, -3))), sample('kafka-modern'))).message).toContain(
     'cut short',
   );
+});
+
+it('imports into an operator that also loses a state', async () => {
+  const input = built([
+    operator('source', consumer(partitions({ 'orders:0': 50 })), { states: [ownState('mine', ['a'])] }),
+  ]);
+  const { after } = await rewritten(importing(saved('orders,0,5')), input, {
+    edits: [{ op: 'drop-state', operator: 'source', state: 'mine' }],
+  });
+  expect([offsetsOf(after), after.operators[0].states.length]).toEqual([{ 'orders:0': '5' }, 1]);
 });

@@ -292,6 +292,7 @@ describe('targets', () => {
     [() => old(source(partitions({ 'orders:0': 1 }))), { psc: 2 }, /PSC 2 has no source/],
     [() => old(consumer(partitions({ 'orders:0': 1 }))), { psc: 2, upgrade: true }, /PSC 2 has no source and sink/],
     [() => old(source(partitions({ 'main/orders:0': 1 }))), { psc: 3 }, /PSC 3 has no dynamic source/],
+    [() => old(producer([])), { psc: 2 }, /Flink 1\.14 or later wrote the producer/],
     [() => sample('kafka-legacy'), { psc: 3 }, /Flink 1\.15.*version 4/],
     [
       () => built([operator('source', source(partitions({ 'orders:0': 1 })))], { version: 5 }),

@@ -7,6 +7,7 @@ import { built, codes, failure } from '../support/jobs.js';
 import {
   consumer,
   copyOf,
+  keyed,
   OTHER_URI,
   offsetsOf,
   operator,
@@ -75,4 +76,33 @@ it('reports progress, and stops when its signal aborts', async () => {
   );
   expect([seen[0].bytes, seen.at(-1).bytes, seen[0].totalBytes > 0]).toEqual([0, seen[0].totalBytes, true]);
   expect(readdirSync(dirname(input))).toEqual(['kafka-files']);
+});
+
+it("applies a cutover's edits and rules once, and not to the job's later snapshots", async () => {
+  const edits = [
+    { op: 'shift-offset', topic: 'orders', partition: 0, by: '-17' },
+    { op: 'drop-topic', topic: 'payments' },
+    { op: 'rename-uid', from: 'count', to: 'sum' },
+  ];
+  const settings = { ...options, edits, clusters: [{ topic: 'orders', uri: OTHER_URI }], outputFolder: scratch() };
+  const path = await prepareRestore(sample('kafka-legacy'), settings);
+  expect(Object.values(offsetsOf(await inspect(path)))).toEqual(['103', '160', '200']);
+  const later = await prepare(path, settings);
+  expect([later.path, codes(later)]).toEqual([path, ['edits-skipped']]);
+});
+
+it('gives Flink a copy of a PSC checkpoint that has moved, and refuses one that lacks a file', async () => {
+  const moved = (files) =>
+    built(
+      [
+        operator('source', consumer(partitions({ [`${URI}orders:0`]: 1 }))),
+        operator('count', [], {
+          subtask: () => keyed({ kind: 'absolute', path: 'file:/gone/job/shared/one', size: 1 }),
+        }),
+      ],
+      { files },
+    );
+  const { path, outcome } = await prepare(moved({ '../shared/one': 'x' }), options);
+  expect([outcome, readdirSync(path)]).toEqual(['migrated', ['_metadata', 'one']]);
+  expect((await failure(prepare(moved({}), options))).code).toBe('MISSING_FILES');
 });

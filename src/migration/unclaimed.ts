@@ -1,0 +1,19 @@
+import { type JobOperator, label } from '../connectors/job.js';
+import type { Finding } from '../errors.js';
+import { hasState } from '../flink/traverse.js';
+import { kindName } from '../words.js';
+import { idsOf } from './select.js';
+
+/** Flink refuses to start with such state, or with --allowNonRestoredState drops it without a word. */
+export function unclaimed(operators: readonly JobOperator[], newUids: readonly string[] | undefined): Finding[] {
+  if (!newUids?.length) return [];
+  const claimed = new Set(newUids.flatMap(idsOf));
+  return operators
+    .filter(({ id, stored, connector }) => !claimed.has(id) && (connector || hasState(stored)))
+    .map((operator) => ({
+      severity: 'warning',
+      code: 'unclaimed-state',
+      message: `None of the new job's uids claims this ${operator.connector ? kindName(operator.connector) : 'operator'}'s state. Give it one with --map-id ${operator.id}=<uid>, or drop it with --drop-operator.`,
+      operator: label(operator),
+    }));
+}
