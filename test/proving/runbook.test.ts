@@ -1,0 +1,118 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { expectOutput, NEEDS_PSC, useBroker } from '../ground/cases.js';
+import { CLUSTER_URI } from '../ground/count-job.js';
+import { startSession } from '../ground/session.js';
+import { ROOT } from '../support/cli.js';
+
+const ground = useBroker();
+
+const SECTIONS = readFileSync(join(ROOT, 'docs/runbook.md'), 'utf8').split(/^## /m);
+const [FROM_NEW_SAVEPOINT, FROM_OLD_SAVEPOINT] = blocks('Roll back');
+
+function blocks(heading) {
+  const section = SECTIONS.find((text) => text.startsWith(heading));
+  return [...section.matchAll(/^```sh\n(.*?)^```$/gms)].map((match) => match[1]);
+}
+
+/** The legacy Kafka job as `$JOB_ID`, with 200 records committed and 100 more written since its checkpoint. */
+async function oldJob() {
+  const flow = await ground.newFlow();
+  const { sh, cluster } = await startSession(flow, ground.kafka.bootstrapServers);
+  const step = (number) => sh(blocks(`${number}. `).join(''));
+
+  async function feed(count) {
+    const values = await flow.produce(count);
+    await cluster.waitFor(
+      'records to be written',
+      async () => (await flow.tally(values, 'read_uncommitted')).lost === 0,
+    );
+  }
+
+  async function feedAndCommit(count) {
+    await feed(count);
+    await cluster.checkpoint();
+    await cluster.waitFor('the commit', async () =>
+      (await ground.kafka.transactions('Ongoing')).every(
+        ({ transactionalId }) => !transactionalId.includes(flow.output),
+      ),
+    );
+  }
+
+  await sh(`JOB_ID=$(flink run --detached kafka-job.jar | sed -n 's/.*JobID //p')`);
+  await feedAndCommit(200);
+  await feed(100);
+  return { flow, cluster, sh, step, feed, feedAndCommit };
+}
+
+describe("the runbook's own commands, with Flink's command line", NEEDS_PSC, () => {
+  test('move a legacy job to PSC and back', async () => {
+    const { flow, cluster, sh, step, feed, feedAndCommit } = await oldJob();
+    const quietly = async (output) => expect(await output).not.toMatch(/^(warning|error) \[/m);
+
+    await quietly(step(2));
+    await feed(100);
+    await step(3);
+    await flow.produce(100);
+    await expectOutput(flow, { committed: 200, lost: 300 });
+    await quietly(step(4));
+    await expectOutput(flow, { committed: 400, lost: 100 });
+    await quietly(step(5));
+
+    // A slow start, which step 7 has to wait out.
+    await cluster.call('removeSlots');
+    await step(6);
+    const [confirmation] = await Promise.all([
+      step(7),
+      cluster
+        .waitFor('a refused savepoint', () => cluster.call('refusedSnapshots'))
+        .then(() => cluster.call('addSlots')),
+    ]);
+    await quietly(confirmation);
+    expect(confirmation.split('\n').filter((line) => line.includes(CLUSTER_URI))).toHaveLength(5);
+
+    await feedAndCommit(100);
+    await expectOutput(flow, { committed: 600 });
+    await feed(100);
+    await quietly(sh(FROM_NEW_SAVEPOINT));
+    await feedAndCommit(100);
+    await expectOutput(flow, { committed: 800 });
+  });
+
+  test.for([
+    ['with', [3, 4, 5, 6]],
+    ['without', [3, 5, 6]],
+  ])('go back to the old savepoint before the first checkpoint, %s commit', async ([, steps]) => {
+    const { flow, sh, step, feed, feedAndCommit } = await oldJob();
+    for (const number of steps) await step(number);
+    await feed(100);
+    await sh('flink cancel "$PSC_JOB_ID"');
+    await sh(FROM_OLD_SAVEPOINT);
+    await feedAndCommit(100);
+    await expectOutput(flow, { committed: 500 });
+  });
+
+  test('go back from the checkpoint of a job that examples/entrypoint.sh started', async () => {
+    const { flow, sh, step, feed, feedAndCommit } = await oldJob();
+    await step(3);
+    await sh(`export SAVEPOINT
+      PSC_JOB_ID=$('${join(ROOT, 'examples/entrypoint.sh')}' --detached psc-job.jar | sed -n 's/.*JobID //p')`);
+    await feedAndCommit(100);
+    await feed(100);
+    await sh('flink cancel "$PSC_JOB_ID"');
+    await sh(FROM_NEW_SAVEPOINT.replace(/^LAST=.*/, 'LAST="$PWD/checkpoints/$PSC_JOB_ID"'));
+    await feedAndCommit(100);
+    await expectOutput(flow, { committed: 600 });
+  });
+
+  test('after flink stop in place of step 3, warn of the records that are then repeated', async () => {
+    const { flow, sh, step, feedAndCommit } = await oldJob();
+    await sh(`SAVEPOINT=$(flink stop --savepointPath "$SAVEPOINTS" "$JOB_ID" | sed -n 's/.*Path: //p')`);
+    expect(await step(4)).toMatch(/^warning \[stale-offsets\].* 100 offsets/m);
+    expect(await step(5)).toMatch(/^warning \[stale-offsets\]/m);
+    await step(6);
+    await feedAndCommit(100);
+    await expectOutput(flow, { committed: 500, repeated: 100 });
+  });
+});
