@@ -2,6 +2,9 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 
+// Node reads that file at every start, which would slow the bare run most and flatter the ratios.
+const { NODE_EXTRA_CA_CERTS: _, ...env } = process.env;
+
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /**
@@ -17,7 +20,8 @@ export function measure(folder, rounds, commands, inspectOutput = () => undefine
       spawnSync('sync');
       const start = performance.now();
       const { status, stderr, error } = spawnSync('time', ['-f', '%M', '-o', report, ...command(output)], {
-        stdio: ['ignore', 'ignore', 'pipe'],
+        stdio: ['ignore', 'pipe', 'pipe'],
+        env,
       });
       const ms = performance.now() - start;
       if (status !== 0)

@@ -1,7 +1,28 @@
-import { execSync } from 'node:child_process';
-import { rmSync } from 'node:fs';
+import { execFileSync, execSync } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { bundleCli } from './bundle.js';
 
 rmSync('dist', { recursive: true, force: true });
 execSync('tsc', { stdio: 'inherit' });
 bundleCli('dist/cli.cjs');
+
+// The code cache holds the functions that have run, so each of these runs adds to it.
+const SAVE_CACHE = `
+  const script = require('./bin/psc-migrate.js');
+  process.on('exit', () => require('node:fs').writeFileSync('dist/cli.cjs.cache', script.createCachedData()));`;
+const TO_PSC = ['--cluster-uri', 'rn:kafka:prod:aws_us-east-1::main:'];
+const folder = mkdtempSync(join(tmpdir(), 'psc-migrate-build-'));
+try {
+  for (const [command, sample, ...flags] of [
+    ['migrate', 'kafka-files', ...TO_PSC],
+    ['migrate', 'kafka-modern', ...TO_PSC],
+    ['edit', 'kafka-legacy', '--drop-topic', 'payments'],
+  ]) {
+    const args = [command, `snapshots/${sample}`, join(folder, sample), ...flags];
+    execFileSync(process.execPath, ['-e', SAVE_CACHE, '--', 'psc-migrate', ...args], { stdio: 'pipe' });
+  }
+} finally {
+  rmSync(folder, { recursive: true, force: true });
+}

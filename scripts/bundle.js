@@ -1,24 +1,36 @@
-import { readFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { buildSync } from 'esbuild';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const { version, dependencies } = JSON.parse(readFileSync(`${root}package.json`, 'utf8'));
 
-/** Bundles the CLI into one file. Only what every command needs is inlined; other packages load on demand. */
+/**
+ * Bundles the CLI into one function, which bin/psc-migrate.js calls. Only what every command needs is inlined; other
+ * packages load on demand.
+ */
 export function bundleCli(outfile) {
-  buildSync({
+  const { outputFiles } = buildSync({
     absWorkingDir: root,
     entryPoints: ['src/cli/main.ts'],
-    outfile,
+    write: false,
     bundle: true,
     platform: 'node',
     target: 'node20',
     format: 'cjs',
+    // Names stay, for the stack traces of --debug.
+    minifyWhitespace: true,
+    minifySyntax: true,
     external: Object.keys(dependencies).filter(
       (name) => !['commander', 'murmur-hash', 'fastest-levenshtein'].includes(name),
     ),
     define: { PACKAGE_VERSION: JSON.stringify(version) },
     logLevel: 'warning',
   });
+  // A script from a code cache cannot import by itself.
+  const code = outputFiles[0].text.replace(/\bimport\("/g, 'importModule("');
+  if (/[\x80-\uffff]/.test(code)) throw new Error('The bundle is read as Latin-1, so it must be ASCII.');
+  mkdirSync(dirname(outfile), { recursive: true });
+  writeFileSync(outfile, `(function (require, importModule) {${code}})`);
 }

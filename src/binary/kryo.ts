@@ -80,7 +80,7 @@ export function readStringField(reader: ByteReader): string {
 
 export function writeStringField(writer: ByteWriter, text: string): void {
   writer.byte(NEW_OBJECT);
-  if (text.length > 1 && text.length < 64 && /^\p{ASCII}*$/u.test(text)) {
+  if (text.length > 1 && text.length < 64 && !/[\x80-\uffff]/.test(text)) {
     writer.characters(text.slice(0, -1), 1).byte(text.charCodeAt(text.length - 1) | 0x80);
     return;
   }

@@ -1,19 +1,25 @@
 import { PscMigrateError } from '../errors.js';
 
 const ITEM_COST = 400;
+const ALWAYS_AFFORDABLE = 4 * 1024 * 1024;
 const MAX_LIST_ITEMS = 10_000_000;
 
 /** Bounds the heap that decoding may take, so that a hostile count ends in a refusal and not in a crash. */
 export class Budget {
-  private left: number;
+  private spent = 0;
+  private limit: number | undefined;
+  private readonly findLimit: () => number;
 
-  constructor(bytes = Number.POSITIVE_INFINITY) {
-    this.left = bytes;
+  /** The limit is asked for only once a snapshot is large, since that is slow. */
+  constructor(findLimit = (): number => Number.POSITIVE_INFINITY) {
+    this.findLimit = findLimit;
   }
 
   spend(bytes: number): void {
-    this.left -= bytes;
-    if (this.left < 0) {
+    this.spent += bytes;
+    if (this.spent < ALWAYS_AFFORDABLE) return;
+    this.limit ??= this.findLimit();
+    if (this.spent > this.limit) {
       throw new PscMigrateError(
         'LIMIT_EXCEEDED',
         'The snapshot lists more entries than fit in this process.',

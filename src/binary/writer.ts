@@ -106,12 +106,13 @@ export class ByteWriter {
 
   /** The counterpart of `ByteReader.character`. */
   characters(text: string, zeroWidth: 1 | 2): this {
-    if (/^[ -~]*$/.test(text)) {
-      const at = this.reserve(text.length);
-      this.buffer.write(text, at, 'latin1');
-      return this;
-    }
-    for (let index = 0; index < text.length; index++) {
+    // For short text a loop is quicker than a call into Node.
+    const start = this.reserve(text.length);
+    let plain = 0;
+    for (let unit = text.charCodeAt(0); unit > 0 && unit < 0x80; unit = text.charCodeAt(++plain))
+      this.buffer[start + plain] = unit;
+    this.length = start + plain;
+    for (let index = plain; index < text.length; index++) {
       const unit = text.charCodeAt(index);
       const width = characterWidth(unit, zeroWidth);
       if (width === 1) this.byte(unit);

@@ -12,33 +12,24 @@ import { run } from './run.js';
 /** Replaced by the build. */
 declare const PACKAGE_VERSION: string;
 
-// `psc-migrate inspect ... | head` closes the pipe early, which is no failure of ours.
-for (const stream of [process.stdout, process.stderr]) {
-  stream.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') process.exitCode = 2;
-  });
-}
+const COMMANDS = [
+  inspect,
+  migrate,
+  prepare,
+  verify,
+  rollback,
+  upgrade,
+  edit,
+  diff,
+  exportCommand,
+  importCommand,
+  check,
+  commit,
+  config,
+  schema,
+  fleetCommand,
+];
 
-void run(
-  [
-    inspect,
-    migrate,
-    prepare,
-    verify,
-    rollback,
-    upgrade,
-    edit,
-    diff,
-    exportCommand,
-    importCommand,
-    check,
-    commit,
-    config,
-    schema,
-    fleetCommand,
-  ],
-  process.argv.slice(2),
-  PACKAGE_VERSION,
-).then((code) => {
+void run(COMMANDS, process.argv.slice(2), PACKAGE_VERSION).then((code) => {
   process.exitCode ||= code;
 });

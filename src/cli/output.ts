@@ -1,4 +1,5 @@
 import type { Finding, PscMigrateError } from '../index.js';
+import { type Channel, print, terminalColumns } from './stdio.js';
 import { printable } from './text.js';
 
 const COLOURS: readonly (readonly [RegExp, number])[] = [
@@ -15,15 +16,16 @@ function colour(line: string): string {
 }
 
 /** Every line for people goes through here, so that nothing from a snapshot reaches a terminal raw. */
-export function printLines(stream: NodeJS.WriteStream, lines: readonly string[]): void {
-  const coloured = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-  stream.write(lines.map((line) => `${coloured ? colour(printable(line)) : printable(line)}\n`).join(''));
+export function printLines(channel: Channel, lines: readonly string[]): void {
+  const plain = lines.map(printable);
+  const coloured = !process.env.NO_COLOR && plain.some((line) => colour(line) !== line) && terminalColumns(channel);
+  print(channel, plain.map((line) => `${coloured ? colour(line) : line}\n`).join(''));
 }
 
 export function printJson(value: unknown): void {
   const json = JSON.stringify(value, (_, item) => (typeof item === 'bigint' ? String(item) : item), 2);
   // JSON.stringify escapes only the controls below the space. Ours are valid JSON escapes too.
-  process.stdout.write(`${json.replace(/[\u007f-\uffff]+/g, printable)}\n`);
+  print('stdout', `${json.replace(/[\u007f-\uffff]+/g, printable)}\n`);
 }
 
 export function findingLine({ severity, code, message, operator }: Finding): string {

@@ -1,41 +1,44 @@
 import type { Progress } from '../index.js';
 import { byteSize, duration } from '../words.js';
+import { print, terminalColumns } from './stdio.js';
 
 const QUIET_MS = 1000;
 const EVERY_MS = { terminal: 100, log: 5000 };
 const BAR_WIDTH = 24;
-const CLEAR_LINE = '\r\x1b[K';
+export const CLEAR_LINE = '\r\x1b[K';
 
-interface Stream {
-  readonly isTTY?: boolean;
-  readonly columns?: number;
-  write(text: string): unknown;
+interface Screen {
+  /** Undefined where it is no terminal. */
+  columns(): number | undefined;
+  write(text: string): void;
 }
 
+const STANDARD_ERROR: Screen = { columns: () => terminalColumns('stderr'), write: (text) => print('stderr', text) };
+
 /** Shows work that has taken over a second: as a bar on a terminal, and as a line now and then elsewhere. */
-export function showProgress(stream: Stream, now = Date.now): { onProgress(progress: Progress): void; end(): void } {
-  const terminal = stream.isTTY && process.env.TERM !== 'dumb';
+export function showProgress(
+  screen = STANDARD_ERROR,
+  now = Date.now,
+): { onProgress(progress: Progress): void; end(): void } {
   let started: number | undefined;
-  let shown: number | undefined;
+  let due = 0;
+  let columns: number | undefined;
   return {
     onProgress({ phase, bytes, totalBytes }) {
       const time = now();
       started ??= time;
-      if (
-        totalBytes === 0 ||
-        time < (shown === undefined ? started + QUIET_MS : shown + EVERY_MS[terminal ? 'terminal' : 'log'])
-      )
-        return;
-      shown = time;
+      if (totalBytes === 0 || time < Math.max(due, started + QUIET_MS)) return;
+      columns = screen.columns();
+      due = time + EVERY_MS[columns ? 'terminal' : 'log'];
       const share = Math.min(1, bytes / totalBytes);
       const rate = (1000 * bytes) / (time - started);
       const left = rate > 0 ? `, ${duration((1000 * Math.max(0, totalBytes - bytes)) / rate)} left` : '';
-      const bar = terminal ? ` [${'#'.repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '.')}]` : '';
+      const bar = columns ? ` [${'#'.repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '.')}]` : '';
       const line = `${phase === 'write' ? 'Writing' : 'Verifying'}${bar} ${byteSize(bytes)} of ${byteSize(totalBytes)}, ${byteSize(rate)}/s${left}`;
-      stream.write(terminal ? CLEAR_LINE + line.slice(0, (stream.columns || 80) - 1) : `${line}\n`);
+      screen.write(columns ? CLEAR_LINE + line.slice(0, columns - 1) : `${line}\n`);
     },
     end() {
-      if (terminal && shown !== undefined) stream.write(CLEAR_LINE);
+      if (columns) screen.write(CLEAR_LINE);
     },
   };
 }

@@ -77,6 +77,7 @@ export async function rewriteOptions(
     files: flags.copy ? 'copy' : flags.reference ? 'reference' : 'link',
     dryRun: flags.dryRun,
     diff: flags.html !== undefined,
+    digest: flags.html !== undefined,
     acceptDataLoss: flags.acceptDataLoss,
     onProgress: context.onProgress,
   };

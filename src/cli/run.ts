@@ -4,6 +4,7 @@ import type { CommandSpec, Outcome } from './command.js';
 import { assertPageFree, writePage } from './html/file.js';
 import { errorLines, findingLine, printJson, printLines } from './output.js';
 import { showProgress } from './progress.js';
+import { print } from './stdio.js';
 
 const EXIT_CODES = { input: 1, run: 2 } as const;
 
@@ -17,9 +18,15 @@ export async function run(specs: readonly CommandSpec<never>[], argv: string[], 
   const program = new Command('psc-migrate')
     .description('Rewrites Flink savepoints and checkpoints between the Kafka connector and PSC.')
     .version(version)
-    .configureOutput({ outputError: () => undefined })
+    .configureOutput({
+      writeOut: (text) => print('stdout', text),
+      writeErr: (text) => print('stderr', text),
+      outputError: () => undefined,
+    })
     .exitOverride();
-  for (const spec of specs) {
+  // Declaring the other commands' flags would take longer than a usual migration.
+  const named = specs.filter(({ name }) => name === argv[0]);
+  for (const spec of named.length > 0 ? named : specs) {
     const command = program.command(spec.name).description(spec.summary);
     spec.define(command);
     if (spec.html) command.option('--html <file>', 'also write the result as a page for a change review');
@@ -30,7 +37,7 @@ export async function run(specs: readonly CommandSpec<never>[], argv: string[], 
       .action(async () => {
         const flags = command.opts();
         if (flags.html !== undefined) assertPageFree(flags.html);
-        const { onProgress, end } = showProgress(process.stderr);
+        const { onProgress, end } = showProgress();
         const outcome = await spec
           .run(command.args, flags as never, { signal: controller.signal, onProgress })
           .finally(end);
@@ -45,7 +52,7 @@ export async function run(specs: readonly CommandSpec<never>[], argv: string[], 
     if (!(error instanceof CommanderError)) return fail(error, json, argv.includes('--debug'));
     if (error.exitCode === 0) return 0;
     if (error.code === 'commander.help') return EXIT_CODES.run;
-    const help = ['psc-migrate', specs.find(({ name }) => name === argv[0])?.name ?? [], '--help'].flat().join(' ');
+    const help = ['psc-migrate', named[0]?.name ?? [], '--help'].flat().join(' ');
     return fail(new PscMigrateError('USAGE', error.message.replace(/^error: /, ''), `See ${help}.`), json, false);
   }
 }
@@ -54,10 +61,10 @@ function report(outcome: Outcome, json: boolean): number {
   if (json) printJson(outcome.json);
   else {
     const text = outcome.text();
-    if (Buffer.isBuffer(text)) process.stdout.write(text);
-    else printLines(process.stdout, text);
+    if (Buffer.isBuffer(text)) print('stdout', text);
+    else printLines('stdout', text);
   }
-  if (outcome.findings?.length) printLines(process.stderr, outcome.findings.map(findingLine));
+  if (outcome.findings?.length) printLines('stderr', outcome.findings.map(findingLine));
   return outcome.fault ? EXIT_CODES[outcome.fault] : 0;
 }
 
@@ -66,7 +73,7 @@ function fail(error: unknown, json: boolean, debug: boolean): number {
   const message = `Unexpected failure: ${error instanceof Error ? error.message : String(error)}`;
   const failure = known ? error : new PscMigrateError('INTERNAL', message, 'Run again with --debug, and report it.');
   if (json) printJson({ error: failure });
-  printLines(process.stderr, errorLines(failure));
-  if (debug && error instanceof Error) printLines(process.stderr, (error.stack ?? '').split('\n'));
+  printLines('stderr', errorLines(failure));
+  if (debug && error instanceof Error) printLines('stderr', (error.stack ?? '').split('\n'));
   return EXIT_CODES[failure.fault];
 }

@@ -1,7 +1,7 @@
 /** Spells out control and direction characters, which could otherwise drive the terminal or disguise a name. */
 export function printable(text: string): string {
   return text.replace(
-    /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu,
+    /[^ -~\xa0-\u2027\u202f-\u2065\u206a-\uffff]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }

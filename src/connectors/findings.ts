@@ -11,9 +11,11 @@ import {
   isReader,
   isSource,
   isWriter,
+  partitionKeys,
   partitionName,
   type Reader,
   type Source,
+  type TopicPartition,
   type Writer,
 } from './model.js';
 
@@ -65,7 +67,9 @@ function checkOffsets(reader: Reader, warn: Warn): void {
       'marker-offsets',
       `${plural(markers.length, 'partition has', 'partitions have')} a marker, which each start turns into an offset anew until a record is read: ${some(markers)}.`,
     );
-  const twice = [...groupBy(partitions, partitionName)].filter(([, held]) => held.length > 1);
+  const twice = hasDuplicates(reader)
+    ? [...groupBy(partitions, partitionName)].filter(([, held]) => held.length > 1)
+    : [];
   if (twice.length > 0)
     warn(
       'duplicate-partition',
@@ -73,20 +77,36 @@ function checkOffsets(reader: Reader, warn: Warn): void {
     );
 }
 
-function checkEnumerator({ partitions, discovered }: Source, warn: Warn): void {
-  const held = new Set(partitions.filter(({ subtask }) => subtask !== undefined).map(partitionName));
-  const assigned = new Set(discovered.filter((item) => item.assigned).map(partitionName));
-  const unknown = [...held].filter((name) => !assigned.has(name));
-  const unheld = [...assigned].filter((name) => !held.has(name));
-  if (unknown.length > 0)
+/** What only the enumerator has as assigned, and what only a reader holds. */
+export function enumeratorMismatch({
+  partitions,
+  discovered,
+}: Source): Record<'unheld' | 'unassigned', TopicPartition[]> {
+  const keyOf = partitionKeys();
+  const held = partitions.filter(({ subtask }) => subtask !== undefined);
+  const assigned = discovered.filter((item) => item.assigned);
+  const [heldKeys, assignedKeys] = [new Set(held.map(keyOf)), new Set(assigned.map(keyOf))];
+  return {
+    unheld: assigned.filter((item) => !heldKeys.has(keyOf(item))),
+    unassigned: held.filter((item) => !assignedKeys.has(keyOf(item))),
+  };
+}
+
+export function hasDuplicates({ partitions }: Reader): boolean {
+  return new Set(partitions.map(partitionKeys())).size < partitions.length;
+}
+
+function checkEnumerator(source: Source, warn: Warn): void {
+  const { unheld, unassigned } = enumeratorMismatch(source);
+  if (unassigned.length > 0)
     warn(
       'enumerator-mismatch',
-      `A reader holds what the enumerator has not assigned, so a restore reads it twice: ${some(unknown)}.`,
+      `A reader holds what the enumerator has not assigned, so a restore reads it twice: ${some(unassigned.map(partitionName))}.`,
     );
   if (unheld.length > 0)
     warn(
       'enumerator-mismatch',
-      `No reader holds what the enumerator has assigned, so a restore does not read it. That is right only if it was read to its stop offset: ${some(unheld)}.`,
+      `No reader holds what the enumerator has assigned, so a restore does not read it. That is right only if it was read to its stop offset: ${some(unheld.map(partitionName))}.`,
     );
 }
 

@@ -165,6 +165,22 @@ export function partitionName({ clusterId, clusterUri, topic, partition }: Topic
   return `${clusterId === undefined ? '' : `${clusterId}/`}${clusterUri ?? ''}${topic}:${partition}`;
 }
 
+/** Returns a function that gives equal partitions equal numbers. For many, that is far cheaper than their names. */
+export function partitionKeys(): (item: TopicPartition) => number {
+  const topics = new Map<string, number>();
+  let last: TopicPartition | undefined;
+  let base = 0;
+  return (item) => {
+    if (item.topic !== last?.topic || item.clusterUri !== last.clusterUri || item.clusterId !== last.clusterId) {
+      const name = partitionName({ ...item, partition: 0 });
+      base = topics.get(name) ?? topics.size * 2 ** 32;
+      topics.set(name, base);
+      last = item;
+    }
+    return base + item.partition;
+  };
+}
+
 /** Changes or drops partitions in readers and enumerator alike. */
 export function mapPartitions<R extends Reader>(
   reader: R,

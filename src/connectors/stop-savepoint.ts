@@ -3,8 +3,8 @@
 import { walkJavaStream } from '../binary/java-serialization.js';
 import { ByteReader } from '../binary/reader.js';
 import type { Finding } from '../errors.js';
+import { hasDuplicates } from './findings.js';
 import { type Job, type JobOperator, label } from './job.js';
-import { partitionName } from './model.js';
 
 /** SavepointType.PostCheckpointAction. */
 const STOPPING = ['SUSPEND', 'TERMINATE'];
@@ -19,11 +19,7 @@ export function stoppedConsumers({ operators, snapshot: { metadata, budget } }: 
   const strings = metadata.properties ? walkJavaStream(new ByteReader(metadata.properties, budget)).strings : [];
   if (strings.some((text) => STOPPING.includes(text))) return consumers;
   // Older metadata does not say how it was taken, but a list left from a restore holds each partition once a subtask.
-  return consumers.filter(
-    ({ connector }) =>
-      connector?.kind === 'consumer' &&
-      new Set(connector.partitions.map(partitionName)).size < connector.partitions.length,
-  );
+  return consumers.filter(({ connector }) => connector?.kind === 'consumer' && hasDuplicates(connector));
 }
 
 /** Without brokers it cannot be told whether the job had read on. */

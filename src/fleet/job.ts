@@ -49,6 +49,7 @@ export async function runJob(
     const { inputDigest, operators, findings, files, dryRun, diff } = await migrate(snapshot, output, {
       ...options,
       reuse: true,
+      digest: true,
     });
     const record: JobRecord = {
       snapshot,

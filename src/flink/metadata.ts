@@ -64,6 +64,14 @@ const NO_CHANNELS: readonly ChannelHandle[] = [];
 /** The first metadata version with each feature. */
 export const SINCE = { coordinator: 3, channels: 3, properties: 4, names: 5, channelTags: 6 } as const;
 
+const SOURCES = new WeakMap<Operator, Buffer>();
+
+/** Whether two operators were decoded from the same bytes. Their relative paths may still name different files. */
+export function decodedAlike(a: Operator, b: Operator): boolean {
+  const other = SOURCES.get(b);
+  return other !== undefined && SOURCES.get(a)?.equals(other) === true;
+}
+
 export function emptySubtask(index: number): Subtask {
   return { index, finished: false, keyed: null, rawKeyed: null, inputs: NO_CHANNELS, outputs: NO_CHANNELS };
 }
@@ -119,6 +127,7 @@ function writeMasterState(writer: ByteWriter, { version, name, bytes }: MasterSt
 }
 
 function readOperator(reader: ByteReader, version: number, seen: Set<string>): Operator {
+  const start = reader.position;
   const [name, uid] = version >= SINCE.names ? [reader.utf() || undefined, reader.utf() || undefined] : [];
   const id = reader.bytes(16).toString('hex');
   try {
@@ -138,7 +147,9 @@ function readOperator(reader: ByteReader, version: number, seen: Set<string>): O
     if (new Set(subtasks.map(({ index }) => index)).size < subtasks.length)
       throw reader.fail('A subtask is listed twice.');
     if (subtasks.some(({ index }) => index >= parallelism)) throw reader.fail('A subtask lies beyond the parallelism.');
-    return { id, name, uid, parallelism, maxParallelism, chainLength, coordinator, finished, subtasks };
+    const operator = { id, name, uid, parallelism, maxParallelism, chainLength, coordinator, finished, subtasks };
+    SOURCES.set(operator, reader.buffer.subarray(start, reader.position));
+    return operator;
   } catch (error) {
     throw locate(error, { operator: id });
   }

@@ -56,7 +56,8 @@ export function readSerializerSnapshot(
 ): SerializerSnapshot {
   if (depth > MAX_DEPTH) throw reader.fail(`Serializers nest more than ${MAX_DEPTH} deep.`);
   const head = { className: reader.utf(), version: reader.int() };
-  if (!/^[\p{L}_$][^\s\p{Cc}]*$/u.test(head.className)) throw reader.fail('Found no class name where one belongs.');
+  if (!/^[A-Za-z_$\xaa-\uffff][!-~\xaa-\uffff]*$/.test(head.className))
+    throw reader.fail('Found no class name where one belongs.');
   const slot = seen.push({ ...head, kind: 'simple' }) - 1;
   const start = reader.position;
   const opaque = (types: readonly string[], avroSchema?: string): SerializerSnapshot => ({

@@ -118,7 +118,7 @@ async function load(metadataFile: Entry, storage: Storage, options: SnapshotOpti
 export function snapshotOf(metadataFile: Entry, bytes: Buffer, storage: Storage, options: SnapshotOptions): Snapshot {
   const folder = parent(metadataFile.location);
   try {
-    const budget = new Budget(getHeapStatistics().heap_size_limit / 3);
+    const budget = new Budget(() => getHeapStatistics().heap_size_limit / 3);
     const metadata = decodeMetadata(bytes, budget);
     const files = new StateFiles(folder, storage, options.mapPaths ?? {});
     const message = `${metadata.trailer.length} bytes follow Flink's metadata, as some vendors' builds write. They are kept as they are.`;

@@ -15,26 +15,32 @@ export function keyedHandles(handle: KeyedHandle): NonNullable<KeyedHandle>[] {
     : [handle];
 }
 
-function streamsOf(handle: NonNullable<KeyedHandle>): readonly StreamHandle[] {
-  if (handle.kind === 'key-groups') return [handle.stream];
-  if (handle.kind === 'changes-in-files') return handle.files.map(({ stream }) => stream);
-  return handle.kind === 'incremental'
-    ? [handle.meta, ...[...handle.shared, ...handle.private].map(({ stream }) => stream)]
-    : [];
+type Visit = (handle: DataHandle, role: Role) => void;
+
+function visitStream(stream: StreamHandle | undefined, role: Role, visit: Visit): void {
+  const data = dataOf(stream);
+  if (data) visit(data, role);
 }
 
-export function visitData(subtask: Subtask, visit: (handle: DataHandle, role: Role) => void): void {
-  const one = (stream: StreamHandle | undefined, role: Role): void => {
-    const data = dataOf(stream);
-    if (data) visit(data, role);
-  };
-  one(subtask.checkpointed, 'raw');
-  one(subtask.managed?.stream, 'operator');
-  one(subtask.raw?.stream, 'raw');
-  if (subtask.keyed) for (const stream of keyedHandles(subtask.keyed).flatMap(streamsOf)) one(stream, 'keyed');
-  if (subtask.rawKeyed) for (const stream of keyedHandles(subtask.rawKeyed).flatMap(streamsOf)) one(stream, 'raw');
-  for (const { stream } of subtask.inputs) one(stream, 'channel');
-  for (const { stream } of subtask.outputs) one(stream, 'channel');
+function visitKeyed(handle: KeyedHandle, role: Role, visit: Visit): void {
+  if (handle?.kind === 'key-groups') visitStream(handle.stream, role, visit);
+  else if (handle?.kind === 'changelog')
+    for (const inner of [...handle.materialized, ...handle.changes]) visitKeyed(inner, role, visit);
+  else if (handle?.kind === 'changes-in-files') for (const { stream } of handle.files) visitStream(stream, role, visit);
+  else if (handle?.kind === 'incremental') {
+    visitStream(handle.meta, role, visit);
+    for (const { stream } of [...handle.shared, ...handle.private]) visitStream(stream, role, visit);
+  }
+}
+
+export function visitData(subtask: Subtask, visit: Visit): void {
+  visitStream(subtask.checkpointed, 'raw', visit);
+  visitStream(subtask.managed?.stream, 'operator', visit);
+  visitStream(subtask.raw?.stream, 'raw', visit);
+  visitKeyed(subtask.keyed, 'keyed', visit);
+  visitKeyed(subtask.rawKeyed, 'raw', visit);
+  for (const { stream } of subtask.inputs) visitStream(stream, 'channel', visit);
+  for (const { stream } of subtask.outputs) visitStream(stream, 'channel', visit);
 }
 
 export function fileHandles({ operators }: Pick<Metadata, 'operators'>): FileHandle[] {

@@ -1,6 +1,7 @@
 // Compares what two connector states mean to a restore, whichever client and API each is for.
 import { encode } from '../binary/writer.js';
 import { partitionClass } from '../connectors/consumer.js';
+import { enumeratorMismatch } from '../connectors/findings.js';
 import {
   type Connector,
   type Consumer,
@@ -9,6 +10,7 @@ import {
   isSource,
   isWriter,
   neverBegun,
+  type Partition,
   type Producer,
   partitionName,
   type Reader,
@@ -57,7 +59,8 @@ export function compareConnectors(before: Connector | undefined, after: Connecto
     facts: (connector: C) => Facts,
     what?: string,
   ): void => compareFacts(kind, a ? facts(a) : new Map(), b ? facts(b) : new Map(), differ, what);
-  compare('offset', readers, (reader) => offsetFacts(reader, nameOf, sameKind), 'Partition ');
+  if (!inStep(readers[0], readers[1], withUris))
+    compare('offset', readers, (reader) => offsetFacts(reader, nameOf, sameKind), 'Partition ');
   compare('offset', readers, (reader) => enumeratorFacts(reader, nameOf));
   const writers = both.map((connector) => (isWriter(connector) ? connector : undefined));
   const sameApi = (before?.kind === 'producer') === (after?.kind === 'producer');
@@ -79,6 +82,22 @@ function neutralSerializer(connector: Consumer | Producer): Buffer {
   return encode((writer) => writeSerializerSnapshot(writer, neutral));
 }
 
+/** A conversion keeps the order, which spares naming each of many partitions. */
+function inStep(before: Reader | undefined, after: Reader | undefined, withUris: boolean): boolean {
+  return (
+    before !== undefined &&
+    before.kind === after?.kind &&
+    before.partitions.length === after.partitions.length &&
+    before.partitions.every((a, index) => {
+      const b = after.partitions[index] as Partition;
+      const sameCluster = a.clusterId === b.clusterId && (!withUris || a.clusterUri === b.clusterUri);
+      return (
+        sameCluster && a.topic === b.topic && a.partition === b.partition && a.next === b.next && a.stop === b.stop
+      );
+    })
+  );
+}
+
 function offsetFacts({ partitions, kind }: Reader, nameOf: (item: TopicPartition) => string, sameKind: boolean): Facts {
   const facts: Facts = new Map();
   for (const item of partitions) {
@@ -93,14 +112,9 @@ function offsetFacts({ partitions, kind }: Reader, nameOf: (item: TopicPartition
 function enumeratorFacts(reader: Reader, nameOf: (item: TopicPartition) => string): Facts {
   const facts: Facts = new Map();
   if (!isSource(reader)) return facts;
-  const held = new Map(
-    reader.partitions.filter(({ subtask }) => subtask !== undefined).map((item) => [partitionName(item), item]),
-  );
-  for (const item of reader.discovered) {
-    if (item.assigned && !held.delete(partitionName(item)))
-      add(facts, `The enumerator's entry of ${nameOf(item)}`, 'assigned, but held by no reader');
-  }
-  for (const item of held.values())
+  const { unheld, unassigned } = enumeratorMismatch(reader);
+  for (const item of unheld) add(facts, `The enumerator's entry of ${nameOf(item)}`, 'assigned, but held by no reader');
+  for (const item of unassigned)
     add(facts, `The enumerator's entry of ${nameOf(item)}`, 'lacking, so that it is read twice');
   for (const { id, clusters } of reader.streams) {
     for (const cluster of clusters)

@@ -2,6 +2,8 @@
 import { type Job, type JobOperator, label } from '../connectors/job.js';
 import { isWriter } from '../connectors/model.js';
 import { hasCode } from '../errors.js';
+import { decodedAlike } from '../flink/metadata.js';
+import { fileHandles } from '../flink/traverse.js';
 import { mapConcurrently } from '../storage/concurrency.js';
 import { type CarriedOptions, compareCarried } from './compare-carried.js';
 import { compareConnectors } from './compare-connectors.js';
@@ -79,6 +81,8 @@ async function compareOperator(
   options: CarriedOptions,
   differ: Differ,
 ): Promise<void> {
+  if (!old.rewritten && decodedAlike(old.stored, next.stored) && fileHandles({ operators: [old.stored] }).length === 0)
+    return;
   for (const field of ['parallelism', 'maxParallelism', 'finished'] as const) {
     if (old.stored[field] !== next.stored[field])
       differ('operator', `Its ${field} was ${old.stored[field]} and is ${next.stored[field]}.`);

@@ -5,6 +5,7 @@ import { locate } from '../errors.js';
 import { encodeMetadata, type Metadata, type Operator, type Subtask } from '../flink/metadata.js';
 import { writeOperatorState } from '../flink/operator-state.js';
 import { Relocation, type RelocationMode } from '../flink/relocation.js';
+import { operatorBytes } from '../flink/sizes.js';
 import { type DataHandle, dataOf } from '../flink/stream-handle.js';
 import type { Range } from '../storage/store.js';
 import type { Planned } from './planner.js';
@@ -50,7 +51,8 @@ function encodeOperator(
   relocation: Relocation,
 ): Pick<Operator, 'subtasks' | 'coordinator'> {
   const encoded = connector && encodeConnector(connector);
-  const writer = new ByteWriter();
+  // Room that is never written costs nothing, and growing would copy.
+  const writer = new ByteWriter(3 * operatorBytes(stored).operator);
   const spans = stored.subtasks.map((subtask) => {
     const backend = backends?.get(subtask.index);
     const own = (!subtask.finished && encoded?.states(subtask.index)) || [];

@@ -24,6 +24,8 @@ export interface WriteOptions extends PublishOptions {
   readonly dryRun?: boolean;
   /** Adds the diff to the result. A dry run always has it. */
   readonly diff?: boolean;
+  /** Adds `inputDigest` to the result. */
+  readonly digest?: boolean;
   /** Accepts an existing output if it is exactly what this run would write, as after a retry. */
   readonly reuse?: boolean;
 }
@@ -31,8 +33,8 @@ export interface WriteOptions extends PublishOptions {
 export interface Rewritten {
   readonly action: Action;
   readonly input: string;
-  /** The SHA-256 of the input's metadata. */
-  readonly inputDigest: string;
+  /** The SHA-256 of the input's metadata, if `digest` was set. */
+  readonly inputDigest?: string;
   readonly output: string;
   /** The output as `flink run -s` takes it. */
   readonly restoreFrom: string;
@@ -86,7 +88,7 @@ export async function report(
   action: Action,
   { input, operators, targets, notes, changed }: Planned,
   output: string,
-  { dryRun = false, diff }: WriteOptions,
+  { dryRun = false, diff, digest }: WriteOptions,
   written?: { readonly layout: Layout; readonly counts: FileCounts },
 ): Promise<Rewritten> {
   const { folder, metadata, metadataFile, bytes, findings } = input.snapshot;
@@ -96,7 +98,7 @@ export async function report(
   return {
     action,
     input: folder,
-    inputDigest: sha256(bytes),
+    inputDigest: digest ? sha256(bytes) : undefined,
     output,
     restoreFrom: flinkUri(output),
     dryRun,

@@ -127,8 +127,8 @@ export class LocalDraft implements Draft {
 
   async publish(metadata: Buffer): Promise<void> {
     const pending = `.${METADATA}.pending`;
-    await this.write(pending, metadata);
-    await guarded(this.output, () => syncPath(this.folder));
+    // The file is there as soon as `write` is called, so the two syncs can share the disk's flush.
+    await Promise.all([this.write(pending, metadata), guarded(this.output, () => syncPath(this.folder))]);
     throwIfAborted(this.signal);
     await guarded(this.output, async () => {
       for (const name of this.names) fs.statSync(path.join(this.folder, name));

@@ -155,7 +155,7 @@ it.each([
   const written = [];
   let seconds = 0;
   const { onProgress, end } = showProgress(
-    { isTTY, columns: 120, write: (text) => written.push(text) },
+    { columns: () => (isTTY ? 120 : undefined), write: (text) => written.push(text) },
     () => 1000 * seconds,
   );
   for (seconds of [0, 0.5, 2, 3, 8])

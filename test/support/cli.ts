@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -25,8 +25,10 @@ let bundle: string | undefined;
 /** The CLI, bundled from today's source as the build does it. */
 export function cliPath() {
   if (!bundle) {
-    bundle = join(scratch(join(ROOT, '.cache')), 'cli.cjs');
-    bundleCli(bundle);
+    const folder = scratch(join(ROOT, '.cache'));
+    cpSync(join(ROOT, 'bin'), join(folder, 'bin'), { recursive: true });
+    bundleCli(join(folder, 'dist/cli.cjs'));
+    bundle = join(folder, 'bin/psc-migrate.js');
   }
   return bundle;
 }

@@ -76,7 +76,7 @@ function summary(result: CommitResult): string {
 
 /** On standard error, so that standard output holds only the result. */
 async function prompt(planned: CommitResult, signal: AbortSignal): Promise<boolean> {
-  printLines(process.stderr, [
+  printLines('stderr', [
     ...transactionLines(planned.transactions, true, stateOf),
     ...planned.findings.map(findingLine),
   ]);
@@ -87,6 +87,6 @@ async function prompt(planned: CommitResult, signal: AbortSignal): Promise<boole
     terminal.question(`Commit ${counted(planned, 'not-sent')}? Type yes: `, resolve);
   });
   terminal.close();
-  if (answer === undefined) printLines(process.stderr, ['']);
+  if (answer === undefined) printLines('stderr', ['']);
   return /^y(es)?$/i.test(answer?.trim() ?? '');
 }

@@ -13,6 +13,8 @@ import type { CommandSpec } from '../command.js';
 import { badFlag } from '../flags.js';
 import { fleetPage } from '../html/fleet-page.js';
 import { errorLines } from '../output.js';
+import { CLEAR_LINE } from '../progress.js';
+import { print, terminalColumns } from '../stdio.js';
 import { briefTable } from '../text.js';
 
 const COUNT_EVERY_MS = 5000;
@@ -64,7 +66,7 @@ export const fleetCommand: CommandSpec<Flags> = {
           diff: html !== undefined,
           concurrency: concurrency === undefined ? undefined : Number(concurrency),
           onProgress,
-          onJob: jobCounter(process.stderr),
+          onJob: jobCounter(),
         }));
     return {
       json: result,
@@ -84,15 +86,17 @@ function shardOf(text: string | undefined): FleetOptions['shard'] {
 }
 
 /** Says now and then how far a long run is. On a terminal the line takes the place of the progress bar. */
-function jobCounter(stream: NodeJS.WriteStream): FleetOptions['onJob'] {
+function jobCounter(): FleetOptions['onJob'] {
   let [done, failed, shown] = [0, 0, Date.now()];
   return ({ error }, total) => {
     done++;
     if (error) failed++;
     if (Date.now() < shown + COUNT_EVERY_MS) return;
     shown = Date.now();
-    if (stream.isTTY) stream.write('\r\x1b[K');
-    stream.write(`Finished ${done} of ${plural(total, 'job')}, ${failed} with an error.\n`);
+    print(
+      'stderr',
+      `${terminalColumns('stderr') ? CLEAR_LINE : ''}Finished ${done} of ${plural(total, 'job')}, ${failed} with an error.\n`,
+    );
   };
 }
 

@@ -119,7 +119,7 @@ export function rewritePage(result: RewriteResult, verdict: string, changes: rea
     restoreFrom,
     checkpointId,
     writtenAt,
-    inputDigest,
+    inputDigest = '',
     records,
     operators,
     check,
