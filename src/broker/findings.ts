@@ -57,7 +57,7 @@ export function lossFindings(transactions: readonly CheckedTransaction[]): Findi
         message: (items) =>
           `${count(items)} timed out or ${items.length === 1 ? 'was' : 'were'} aborted: ${ids(items)}. ` +
           `The records${where(items) && ` on ${where(items)}`} are lost, and a restore does not write them again. ` +
-          'To get them back, restore an older snapshot or rewind the sources with edit.',
+          'To get them back, restore an older snapshot. Rewinding the sources with edit does it too, but counts them twice in any other state.',
       },
       {
         severity: 'error',

@@ -70,6 +70,12 @@ function holders(
   operators: Operators,
   edit: Extract<PartitionEdit, { op: 'set-offset' | 'shift-offset' }>,
 ): ReaderOperator[] {
+  if (edit.topic === undefined && edit.partition !== undefined)
+    throw new PscMigrateError(
+      'USAGE',
+      `An edit names the partition ${edit.partition} and no topic.`,
+      'Give it its "topic".',
+    );
   const readers = readersOf(operators, edit);
   const found = readers.filter(({ connector }) => partitionsOf(connector).some(partitionMatcher(edit)));
   if (found.length > 0) return found;

@@ -81,7 +81,7 @@ export function decodeImport(bytes: Buffer, file: string): Imported {
   // The first byte of a MessagePack map starts no text.
   if (first >> 4 === 8 || first === 0xde || first === 0xdf) return { state: unpack(bytes, file) };
   const text = decodeText(bytes, file);
-  return /^\s*[{[]/.test(text)
+  return /^\s*([{[]|\/[/*])/.test(text)
     ? { state: parseDocument(text, file, 'export', exportSchema) }
     : { rows: parseRows(text, file) };
 }
@@ -120,7 +120,9 @@ function parseRows(text: string, file: string): OffsetRow[] {
         `The row has ${cells.length} fields.`,
         'Write topic,partition,offset, with no separator in a number.',
       );
-    const [group, topic = '', number = '', value = ''] = columns.map((index) => cells[index]);
+    const [group, topic = '', ...numbers] = columns.map((index) => cells[index]);
+    // A data frame writes whole numbers so. Three zeros may be a thousand.
+    const [number = '', value = ''] = numbers.map((cell) => cell?.replace(/\.00?$/, ''));
     if (!isTopicName(topic))
       throw wrong(1, `"${topic}" is no topic name.`, 'Write topic,partition,offset in each row.');
     if (!/^\d{1,9}$/.test(number)) throw wrong(2, `"${number}" is no partition number.`);

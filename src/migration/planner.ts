@@ -2,6 +2,7 @@
 import { stateFindings } from '../connectors/findings.js';
 import { type Job, type JobOperator, within } from '../connectors/job.js';
 import { PscMigrateError } from '../errors.js';
+import { hasState } from '../flink/traverse.js';
 import { type Converted, convertJob, type Direction } from './convert-job.js';
 import { applyEdits, checkEdited } from './edits.js';
 import { Notes } from './notes.js';
@@ -56,6 +57,13 @@ export async function planRewrite(input: Job, { action, plan, step, ...lookups }
   for (const operator of operators) {
     if (operator.problem) notes.warn(operator, 'not-decoded', `Carried over as it is. ${operator.problem.message}`);
   }
+  const replays = notes.offsets.some(({ records, to }) => records?.startsWith('-') ?? to === 'earliest');
+  if (replays && operators.some(({ connector, stored }) => !connector && hasState(stored)))
+    notes.inform(
+      undefined,
+      'state-not-rewound',
+      "The other operators' state already reflects the records that are read again, and will count them twice.",
+    );
   notes.findings.push(
     ...stateFindings(operators, snapshot.metadata.checkpointId),
     ...unclaimed(operators, plan.newUids),

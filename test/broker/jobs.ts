@@ -1,9 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { openJob } from '../../src/connectors/job.js';
-import { ROOT } from '../support/cli.js';
+import { sample } from '../support/snapshots.js';
 
-export const sample = (name) => join(ROOT, 'snapshots', name);
+export { sample };
 
 /** What the real broker held when the sample was taken. */
 export const recorded = (name) => JSON.parse(readFileSync(`${sample(name)}.broker.json`, 'utf8'));

@@ -47,7 +47,7 @@ export async function startJob(options: JobOptions) {
   };
 }
 
-async function jars({ client = 'kafka', flink = client === 'psc3' ? '1.15.4' : '1.18.1' }: JobOptions) {
+export async function jars({ client = 'kafka', flink = client === 'psc3' ? '1.15.4' : '1.18.1' }: Partial<JobOptions>) {
   const modules = [
     'clients',
     'streaming-java',
@@ -66,7 +66,12 @@ async function jars({ client = 'kafka', flink = client === 'psc3' ? '1.15.4' : '
   return [flinkJars, PSC_JARS[client]].join(delimiter);
 }
 
-function clientSettings({ client = 'kafka', bootstrapServers, output, transactionTimeoutMs = 900_000 }: JobOptions) {
+export function clientSettings({
+  client = 'kafka',
+  bootstrapServers,
+  output,
+  transactionTimeoutMs = 900_000,
+}: Partial<JobOptions>) {
   const consumer = { 'group.id': output, 'fetch.max.wait.ms': 50 };
   // A legacy producer starts by fencing dozens of ids, and backs off once for each.
   const producer = { 'transaction.timeout.ms': transactionTimeoutMs, 'retry.backoff.ms': 10, acks: 'all' };

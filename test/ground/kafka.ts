@@ -127,7 +127,7 @@ export async function startKafka(options: KafkaOptions = {}) {
     /** Everything that a consumer sees of a topic now. */
     read: (topic: string, isolation = 'read_committed'): Promise<KafkaRecord[]> => call('read', { topic, isolation }),
     endOffsets: (topics: string[]): Promise<PartitionOffset[]> => call('endOffsets', { topics }),
-    /** Aborts what is open under this id and raises its epoch, as a timeout does. */
+    /** Aborts what is open under this id and raises its epoch, as a new producer with the id does. */
     fence: (transactionalId: string): Promise<void> => call('fence', { transactionalId }),
     /** Every transaction that the cluster knows, or those in one state, such as `Ongoing`. */
     transactions: async (state?: string): Promise<Transaction[]> =>

@@ -5,11 +5,10 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { onTestFinished } from 'vitest';
 import { cliPath } from '../support/cli.js';
-import { CLUSTER_URI, PSC_JARS } from './count-job.js';
-import { type Settings, startFlink } from './flink.js';
+import { CLUSTER_URI, clientSettings, jars } from './count-job.js';
+import { startFlink } from './flink.js';
 import type { Flow } from './flow.js';
-import { BASE_JARS } from './jvm.js';
-import { classpath, compile } from './maven.js';
+import { compile } from './maven.js';
 import { startShell } from './shell.js';
 
 const JAVA_FLAGS = [
@@ -26,12 +25,7 @@ const JAVA_FLAGS = [
  */
 export async function startSession(flow: Flow, brokers: string) {
   const { folder } = flow;
-  const flinkJars = await classpath([
-    ...BASE_JARS,
-    ...['clients', 'streaming-java', 'connector-base'].map((module) => `org.apache.flink:flink-${module}:1.18.1`),
-    'org.apache.flink:flink-connector-kafka:3.2.0-1.18',
-  ]);
-  const lib = [flinkJars, PSC_JARS.psc].join(delimiter);
+  const lib = await jars({ client: 'psc' });
   const cluster = await startFlink(['Session'], lib, { folder }, { file: join(folder, 'flink-conf.yaml') });
   onTestFinished(cluster.halt);
 
@@ -53,7 +47,12 @@ export async function startSession(flow: Flow, brokers: string) {
     output: flow.output,
     uids: { source: 'source', count: 'count', sink: 'sink' },
   };
-  for (const [jar, settings] of Object.entries(jobSettings(brokers, flow.output))) {
+  for (const [client, connector] of [
+    ['kafka', 'KafkaLegacy'],
+    ['psc', 'PscLegacy'],
+  ] as const) {
+    const jar = `${client}-job.jar`;
+    const settings = { connector, ...clientSettings({ client, bootstrapServers: brokers, output: flow.output }) };
     writeFileSync(join(folder, 'job.json'), JSON.stringify({ ...job, ...settings }));
     await promisify(execFile)('jar', ['cfe', jar, 'ground.JobJar', 'job.json', '-C', classes, '.'], { cwd: folder });
   }
@@ -78,28 +77,4 @@ export async function startSession(flow: Flow, brokers: string) {
   });
   onTestFinished(shell.kill);
   return { sh: shell.run, cluster };
-}
-
-function jobSettings(brokers: string, group: string) {
-  const consumer = { 'group.id': group };
-  const producer = { 'transaction.timeout.ms': 900_000, 'retry.backoff.ms': 10, acks: 'all' };
-  const kafka = (own: Settings) => ({ 'bootstrap.servers': brokers, ...own });
-  const psc = (side: string, own: Settings) => ({
-    'psc.cluster.uri': CLUSTER_URI,
-    'psc.discovery.topic.uri.prefixes': CLUSTER_URI,
-    'psc.discovery.connection.urls': brokers,
-    'psc.discovery.security.protocols': 'plaintext',
-    // These three keep PSC away from the cloud's metadata service.
-    'psc.environment.provider.class': 'com.pinterest.psc.environment.LocalEnvironmentProvider',
-    'psc.config.logging.enabled': false,
-    'psc.metrics.reporter.class': 'com.pinterest.psc.metrics.NullMetricsReporter',
-    'psc.metadata.client.id': group,
-    ...Object.fromEntries(
-      Object.entries({ 'client.id': group, ...own }).map(([key, value]) => [`psc.${side}.${key}`, value]),
-    ),
-  });
-  return {
-    'kafka-job.jar': { connector: 'KafkaLegacy', consumer: kafka(consumer), producer: kafka(producer) },
-    'psc-job.jar': { connector: 'PscLegacy', consumer: psc('consumer', consumer), producer: psc('producer', producer) },
-  };
 }

@@ -47,6 +47,7 @@ describe.each(SAMPLES)('%s', (name) => {
       'sales:3': '0',
     });
     expect(codes(after)).toEqual(['marker-offsets']);
+    expect(codes(result)).toContain('state-not-rewound');
     expect(result.records).toEqual({ replayed: '17', skipped: '9007199254740873' });
     expect(commitsOf(after)).toEqual(commitsOf(await inspect(sample(name))));
     const clusters = after.operators.flatMap(({ connector }) => connector?.clusters ?? []);
@@ -90,6 +91,7 @@ it.each([
     'NO_MATCH',
     /no partition "orders:7"/,
   ],
+  ['kafka-legacy', { op: 'set-offset', partition: 0, offset: '1' }, 'USAGE', /partition 0 and no topic/],
   ['kafka-legacy', { op: 'set-offset', offset: '-1' }, 'USAGE', /not an offset/],
   ['kafka-legacy', { op: 'set-offset', offset: '9223372036854775807' }, 'USAGE', /not an offset/],
   ['kafka-legacy', { op: 'set-offset', offset: '2026-01-02T03:04:05' }, 'USAGE', /not an offset/],

@@ -85,6 +85,7 @@ it('does not squeeze markers or two sources of one topic into CSV', async () => 
 describe('CSV', () => {
   it.each([
     'orders,0,7\norders,1,8',
+    'orders,0.0,7.0\norders,1.0,8.00',
     'group-1,orders,0,7\ngroup-1,orders,1,8\n',
     '\uFEFFTopic;Partition;Offset;\r\n"orders";0; 7;\r\n;;;\r\norders;1;8;\r\n',
     'sep=;\nnew-offset;topic;partition;note\n7;orders;0;first\n8;orders;1\n',
@@ -97,6 +98,7 @@ describe('CSV', () => {
   it.each([
     ['orders,0,7\norders,1,1.23E+15', 2, 'offset', /no offset/],
     ['orders,0,7\norders,1,1,234', 2, 'offset', /4 fields/],
+    ['orders;0;7.000', 1, 'offset', /no offset/],
     ['orders,x,7', 1, 'partition', /no partition number/],
     ['orders,0,7\n\norders,0,8', 3, 'partition', /on line 1 too/],
     ['a,orders,0,7\nb,orders,1,8', 2, 'group', /groups a and b/],
