@@ -28,8 +28,11 @@ export function bundleCli(outfile) {
     define: { PACKAGE_VERSION: JSON.stringify(version) },
     logLevel: 'warning',
   });
-  // A script from a code cache cannot import by itself.
-  const code = outputFiles[0].text.replace(/\bimport\("/g, 'importModule("');
+  const code = outputFiles[0].text
+    // A script from a code cache cannot import by itself.
+    .replace(/\bimport\("/g, 'importModule("')
+    // A default import needs none of the hundred getters that esbuild would define for it.
+    .replace(/__toESM\((require\("node:\w+"\)),1\)/g, '{default:$1}');
   if (/[\x80-\uffff]/.test(code)) throw new Error('The bundle is read as Latin-1, so it must be ASCII.');
   mkdirSync(dirname(outfile), { recursive: true });
   writeFileSync(outfile, `(function (require, importModule) {${code}})`);

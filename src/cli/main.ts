@@ -8,6 +8,7 @@ import { inspect } from './commands/inspect.js';
 import { edit, importCommand, migrate, prepare, rollback, upgrade } from './commands/rewrite.js';
 import { schema } from './commands/schema.js';
 import { run } from './run.js';
+import { allPrinted } from './stdio.js';
 
 /** Replaced by the build. */
 declare const PACKAGE_VERSION: string;
@@ -32,4 +33,6 @@ const COMMANDS = [
 
 void run(COMMANDS, process.argv.slice(2), PACKAGE_VERSION).then((code) => {
   process.exitCode ||= code;
+  // That spares tearing down the heap.
+  if (allPrinted()) process.exit();
 });

@@ -30,6 +30,10 @@ export function print(channel: Channel, data: string | Buffer): void {
   process[channel].write(rest);
 }
 
+export function allPrinted(): boolean {
+  return streamed.size === 0;
+}
+
 /** The width of the terminal that takes escape codes on a channel, if there is one. */
 export function terminalColumns(channel: Channel): number | undefined {
   return process[channel].isTTY && process.env.TERM !== 'dumb' ? process[channel].columns || 80 : undefined;
