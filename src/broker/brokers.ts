@@ -28,11 +28,13 @@ export async function withBrokers<T>(options: BrokerOptions, work: (brokers: Bro
 
 export class Brokers {
   private readonly match: ReturnType<typeof clusterMatcher>;
+  private readonly matchUri: ReturnType<typeof clusterMatcher>;
   private readonly clusters = new Map<string, Cluster>();
   private readonly timeoutMs: number;
 
   constructor(private readonly options: BrokerOptions) {
-    this.match = clusterMatcher(options.clusters);
+    this.match = clusterMatcher(options.clusters?.filter(namesBrokers));
+    this.matchUri = clusterMatcher(options.clusters?.filter(({ uri }) => uri !== undefined));
     this.timeoutMs = Math.min(options.brokerTimeoutMs ?? DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS);
     if (!(this.timeoutMs > 0))
       throw new PscMigrateError('USAGE', 'The broker timeout is not above 0.', 'Give a longer one.');
@@ -54,7 +56,7 @@ export class Brokers {
 
   /** Brokers that nothing was asked of must still answer, or a wrong address would pass. */
   async requireContact(): Promise<void> {
-    if (this.clusters.size === 0 && hasDefault(this.options)) await this.connect(this.options);
+    if (this.clusters.size === 0 && namesBrokers(this.options)) await this.connect(this.options);
   }
 
   close(): void {
@@ -64,12 +66,12 @@ export class Brokers {
   private routes(places: readonly Place[]): Route[] {
     const [ids, uris] = [new Set<string>(), new Set<string>()];
     const routes = places.map((place): Route => {
-      const rule = this.match(place);
+      const uri = place.clusterUri ?? this.matchUri(place)?.uri;
+      const rule = this.match({ ...place, clusterUri: uri });
       const commandConfig = rule?.commandConfig ?? this.options.commandConfig;
       if (rule?.bootstrapServers !== undefined) return { bootstrapServers: rule.bootstrapServers, commandConfig };
       if (rule?.commandConfig === undefined) {
-        if (!hasDefault(this.options)) throw noBrokers(place.operator, place.topic);
-        const uri = place.clusterUri ?? rule?.uri;
+        if (!namesBrokers(this.options)) throw noBrokers(place.operator, place.topic);
         if (place.clusterId !== undefined) ids.add(place.clusterId);
         // One cluster may be reached by two protocols.
         if (uri !== undefined) uris.add(uri.replace(/^.*?:\//, ''));
@@ -100,7 +102,7 @@ export class Brokers {
   }
 }
 
-function hasDefault({ bootstrapServers, commandConfig }: Route): boolean {
+function namesBrokers({ bootstrapServers, commandConfig }: Route): boolean {
   return bootstrapServers !== undefined || commandConfig !== undefined;
 }
 

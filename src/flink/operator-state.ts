@@ -48,11 +48,21 @@ export function stateEnds(declared: readonly StateOffsets[], size: number): Map<
   return new Map(sorted.map((state, index) => [state, sorted[index + 1]?.offsets[0] ?? size]));
 }
 
+interface KnownHeader {
+  readonly bytes: Buffer;
+  readonly header: OperatorHeader;
+}
+
+/** The jobs of a fleet have the same few headers. */
+const recent: KnownHeader[] = [];
+const MAX_RECENT = 32;
+const MAX_RECENT_BYTES = 16 * 1024;
+
 /** Decodes the streams of one operator. Its subtasks nearly always have equal headers, which are decoded once. */
 export class OperatorStateDecoder {
   private readonly budget: Budget;
   private snappy: Snappy | undefined;
-  private last: { readonly bytes: Buffer; readonly header: OperatorHeader } | undefined;
+  private last: KnownHeader | undefined;
 
   constructor(budget: Budget) {
     this.budget = budget;
@@ -71,7 +81,11 @@ export class OperatorStateDecoder {
     const { last } = this;
     if (last?.bytes.compare(stream, 0, end) === 0 && describes(last.header, declared)) return last.header;
     const bytes = stream.subarray(0, end);
-    this.last = { bytes, header: decodeOperatorHeader(bytes, declared, this.budget) };
+    const known = recent.find((entry) => entry.bytes.equals(bytes) && describes(entry.header, declared));
+    // A copy, since a part of the snapshot would keep all of it in memory.
+    const own = known?.bytes ?? Buffer.from(bytes);
+    this.last = known ?? { bytes: own, header: decodeOperatorHeader(own, declared, this.budget) };
+    if (!known && own.length <= MAX_RECENT_BYTES && recent.unshift(this.last) > MAX_RECENT) recent.pop();
     return this.last.header;
   }
 

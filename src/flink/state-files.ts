@@ -25,6 +25,7 @@ export class StateFiles {
   private readonly storage: Storage;
   private readonly mappings: readonly (readonly [string, string])[];
   private readonly entries = new Map<string, Promise<Entry | undefined>>();
+  private readonly canonicalFolders = new Map<string, Promise<string>>();
   /** For a folder named in the snapshot, where the first of its files turned up. */
   private readonly moves = new Map<string, string>();
 
@@ -101,7 +102,9 @@ export class StateFiles {
   private async fileWithin(folder: string, location: string): Promise<Entry | undefined> {
     const entry = await this.storage.stat(location);
     if (!entry || entry.folder) return undefined;
-    if (contains(await this.storage.canonical(folder), await this.storage.canonical(location))) return entry;
+    const canonical = this.canonicalFolders.get(folder) ?? this.storage.canonical(folder);
+    this.canonicalFolders.set(folder, canonical);
+    if (contains(await canonical, await this.storage.canonical(location))) return entry;
     throw unsafe(location, 'A link leads out of the snapshot.');
   }
 

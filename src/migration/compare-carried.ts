@@ -133,7 +133,7 @@ async function sameData(
   const [x, y] = [await before.files.range(a), await after.files.range(b)];
   if (x.length !== y.length) return false;
   // Two links to one file have one version.
-  if (!contents || (x.file.version === y.file.version && x.start === y.start)) return true;
+  if (!contents || (x.file.version !== '' && x.file.version === y.file.version && x.start === y.start)) return true;
   const other = after.storage.stream(y)[Symbol.asyncIterator]();
   let pending: Uint8Array = new Uint8Array();
   try {

@@ -72,7 +72,7 @@ const clusterRule = z
 /** A plan's fields, which a fleet's manifest has too. */
 export const planFields = {
   clusterUri: clusterUri.optional().describe('The cluster of every topic that no rule in clusters matches'),
-  clusters: z.array(clusterRule).optional().describe('The first rule that matches applies'),
+  clusters: z.array(clusterRule).optional().describe('Each setting comes from the first matching rule that has it'),
   psc: (integer(2, 4) as z.ZodType<2 | 3 | 4>).optional().describe('The PSC release to write for'),
   connector: z.enum(CONNECTOR_RELEASES).optional().describe('The Kafka connector release to write for'),
   upgrade: z.boolean().optional().describe('Turn legacy consumers and producers into sources and sinks'),

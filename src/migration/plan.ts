@@ -1,6 +1,6 @@
 // What a user asks for. A plan file holds the same fields, and plan-schema.ts checks it.
 
-/** Picks partitions or operators. Every field that is given must match, and the first rule that matches applies. */
+/** Picks partitions or operators. Every field that is given must match, and each setting comes from the first matching rule that has it. */
 export interface ClusterRule {
   /** A uid or an operator id. */
   readonly operator?: string;

@@ -151,6 +151,7 @@ export async function isIntact(
   output: string,
   options: PublishOptions,
 ): Promise<boolean> {
+  if (!(await planned.input.snapshot.storage.stat(child(output, METADATA)))) return false;
   try {
     const earlier = await openJob(child(output, METADATA), options, planned.input.snapshot.storage);
     return earlier.snapshot.bytes.equals(layout.bytes) && (await departures(planned, earlier)).length === 0;

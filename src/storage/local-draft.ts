@@ -1,17 +1,16 @@
 import fs from 'node:fs';
-import os from 'node:os';
 import path from 'node:path';
 import { throwIfAborted } from '../errors.js';
+import { makeDraftFolder, releaseDraftFolder, removeSnapshotFolder } from './draft-folders.js';
 import { inputChanged, outputExists } from './faults.js';
 import { assertUnchanged, errno, guarded, openUnchanged, sync, syncPath } from './local-files.js';
 import { parseUri } from './location.js';
-import { type Draft, METADATA, type Range, type Store, type Transfer } from './store.js';
+import { type Draft, type Entry, METADATA, type Range, type Store, type Transfer } from './store.js';
 
 const COPY_BUFFER_BYTES = 2 * 1024 * 1024;
+/** The kernel copies faster, but shows no progress and cannot be interrupted. */
+const KERNEL_COPY_BYTES = 256 * 1024 * 1024;
 const SYNC_EVERY_BYTES = 64 * 1024 * 1024;
-
-/** The drafts that this process is writing. In a container every run has the same process id. */
-const live = new Set<string>();
 
 /**
  * Builds the output in a hidden folder beside it, and renames that into place. Each run has a folder of its own, so
@@ -22,8 +21,8 @@ export class LocalDraft implements Draft {
   private readonly output: string;
   private readonly sources: Store;
   private readonly signal: AbortSignal | undefined;
-  /** The outermost folder that is there only for this draft. */
-  private readonly outermost: string;
+  /** The outermost folder that was made for the output. */
+  private readonly madeParent: string | undefined;
   private readonly names: string[] = [];
   private readonly buffers: Buffer[] = [];
 
@@ -32,13 +31,8 @@ export class LocalDraft implements Draft {
     this.sources = sources;
     this.signal = signal;
     this.refuseExisting();
-    const drafts = path.join(path.dirname(output), `.${path.basename(output).slice(0, 60)}.psc-migrate`);
-    const host = os.hostname().slice(0, 64);
-    this.folder = path.join(drafts, `${process.pid}.${Math.random().toString(36).slice(2)}.${host}`);
-    const made = fs.mkdirSync(this.folder, { recursive: true });
-    this.outermost = made !== undefined && made.length < drafts.length ? made : drafts;
-    live.add(this.folder);
-    removeAbandoned(drafts, host);
+    this.madeParent = fs.mkdirSync(path.dirname(output), { recursive: true });
+    this.folder = makeDraftFolder(output);
   }
 
   private refuseExisting(): void {
@@ -72,9 +66,23 @@ export class LocalDraft implements Draft {
         transfer.onBytes(source.length);
         return 'linked';
       }
-      await this.copy(local ? this.localChunks(source) : this.sources.stream(source), target, transfer);
+      if (local && source.length === source.file.size && source.length <= KERNEL_COPY_BYTES) {
+        await this.copyWhole(source.file, target);
+        transfer.onBytes(source.length);
+      } else await this.copy(local ? this.localChunks(source) : this.sources.stream(source), target, transfer);
       return 'copied';
     });
+  }
+
+  private async copyWhole(file: Entry, target: string): Promise<void> {
+    throwIfAborted(this.signal);
+    assertUnchanged(file);
+    try {
+      await fs.promises.copyFile(file.location, target, fs.constants.COPYFILE_EXCL | fs.constants.COPYFILE_FICLONE);
+    } finally {
+      assertUnchanged(file);
+    }
+    await syncPath(target);
   }
 
   /** Yields the same buffer again and again, so that copying makes no garbage. */
@@ -127,8 +135,9 @@ export class LocalDraft implements Draft {
 
   async publish(metadata: Buffer): Promise<void> {
     const pending = `.${METADATA}.pending`;
-    // The file is there as soon as `write` is called, so the two syncs can share the disk's flush.
-    await Promise.all([this.write(pending, metadata), guarded(this.output, () => syncPath(this.folder))]);
+    // The other files' names must be on disk before the metadata's. Both syncs can share the disk's flush.
+    const others = this.names.length > 0 && guarded(this.output, () => syncPath(this.folder));
+    await Promise.all([others, this.write(pending, metadata)]);
     throwIfAborted(this.signal);
     await guarded(this.output, async () => {
       for (const name of this.names) fs.statSync(path.join(this.folder, name));
@@ -139,24 +148,23 @@ export class LocalDraft implements Draft {
       } catch (error) {
         throw ['ENOTEMPTY', 'EEXIST', 'ENOTDIR'].includes(errno(error)) ? outputExists(this.output) : error;
       }
-      removeIfEmpty(path.dirname(this.folder));
       try {
         await Promise.all([syncPath(this.output), syncPath(path.dirname(this.output))]);
       } catch (error) {
         // A run that fails leaves no output.
-        removeDraft(this.output);
+        removeSnapshotFolder(this.output);
         throw error;
       }
-      live.delete(this.folder);
+      releaseDraftFolder(this.folder);
     });
   }
 
   async discard(): Promise<void> {
-    live.delete(this.folder);
+    releaseDraftFolder(this.folder);
     try {
-      removeDraft(this.folder);
-      let at = path.dirname(this.folder);
-      while (at.startsWith(this.outermost) && removeIfEmpty(at)) at = path.dirname(at);
+      removeSnapshotFolder(this.folder);
+      for (let at = path.dirname(this.output); this.madeParent && at.startsWith(this.madeParent); at = path.dirname(at))
+        fs.rmdirSync(at);
     } catch {
       // The error that led here matters more, and the next run removes what is left.
     }
@@ -171,38 +179,5 @@ function tryLink(source: string, target: string): boolean {
   } catch {
     // Whatever prevents a link either allows a copy or fails that too.
     return false;
-  }
-}
-
-function removeDraft(folder: string): void {
-  fs.rmSync(path.join(folder, METADATA), { force: true });
-  fs.rmSync(folder, { recursive: true, force: true });
-}
-
-/** Removes what killed runs on this host left of the same output. */
-function removeAbandoned(drafts: string, host: string): void {
-  for (const name of fs.readdirSync(drafts)) {
-    const [, pid, ownHost] = /^(\d+)\.\w+\.(.*)$/.exec(name) ?? [];
-    const folder = path.join(drafts, name);
-    if (ownHost === host && !isWriting(Number(pid), folder)) removeDraft(folder);
-  }
-}
-
-/** Another run may still be using it. */
-function removeIfEmpty(folder: string): boolean {
-  try {
-    fs.rmdirSync(folder);
-    return true;
-  } catch (error) {
-    return errno(error) === 'ENOENT';
-  }
-}
-
-function isWriting(pid: number, folder: string): boolean {
-  if (pid === process.pid) return live.has(folder);
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return errno(error) !== 'ESRCH';
   }
 }

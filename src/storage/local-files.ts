@@ -35,9 +35,10 @@ export function entryOf(location: string, stats: fs.Stats): Entry {
 export function statEntry(location: string): Entry | undefined {
   if (location.includes('\0')) return undefined;
   try {
-    return entryOf(location, fs.statSync(location));
+    const stats = fs.statSync(location, { throwIfNoEntry: false });
+    return stats && entryOf(location, stats);
   } catch (error) {
-    if (['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'].includes(errno(error))) return undefined;
+    if (['ENOTDIR', 'ENAMETOOLONG'].includes(errno(error))) return undefined;
     throw error;
   }
 }

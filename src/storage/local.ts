@@ -3,7 +3,7 @@ import path from 'node:path';
 import { throwIfAborted } from '../errors.js';
 import { inputChanged, outputExists } from './faults.js';
 import { LocalDraft } from './local-draft.js';
-import { entryOf, errno, guarded, openUnchanged, statEntry } from './local-files.js';
+import { entryOf, guarded, openUnchanged, statEntry } from './local-files.js';
 import type { Draft, Entry, Range, StorageOptions, Store } from './store.js';
 
 const CHUNK_BYTES = 1024 * 1024;
@@ -79,11 +79,7 @@ export class LocalStore implements Store {
 }
 
 function realPath(location: string): string {
-  try {
-    return fs.realpathSync.native(location);
-  } catch (error) {
-    const folder = path.dirname(location);
-    if (!['ENOENT', 'ENOTDIR'].includes(errno(error)) || folder === location) throw error;
-    return path.join(realPath(folder), path.basename(location));
-  }
+  const folder = path.dirname(location);
+  if (folder === location || fs.existsSync(location)) return fs.realpathSync.native(location);
+  return path.join(realPath(folder), path.basename(location));
 }

@@ -146,6 +146,20 @@ describe('several clusters', () => {
     expect([partitions.map(({ lag }) => lag), verdicts(transactions)]).toEqual([['4', '7'], ['open']]);
   });
 
+  test("brokers are found by the URI that another rule gives Kafka's state", async () => {
+    const [east, west] = await Promise.all(
+      [{ topics: { a: [{ end: 5 }] } }, { topics: { b: [{ end: 9 }] } }].map(fakeKafka),
+    );
+    const uri = (name) => `rn:kafka:prod:aws_x::${name}:`;
+    const clusters = [
+      ...['east', 'west'].map((clusterId) => ({ clusterId, uri: uri(clusterId) })),
+      { uri: uri('east'), bootstrapServers: east.bootstrapServers },
+      { uri: uri('west'), bootstrapServers: west.bootstrapServers },
+    ];
+    const { partitions } = await checkJob(await jobWith({ source }), { clusters });
+    expect(partitions.map(({ lag }) => lag)).toEqual(['4', '7']);
+  });
+
   test('one list of brokers does not stand for two clusters, and state without brokers is refused', async () => {
     const [{ bootstrapServers, requests }, job] = [await fakeKafka(), await jobWith({ source })];
     await expect(checkJob(job, { bootstrapServers })).rejects.toThrow('several clusters');

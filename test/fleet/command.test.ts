@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { cli, startCli } from '../support/cli.js';
 import { serve } from '../support/proxy.js';
-import { contentsOf, sample } from '../support/snapshots.js';
+import { sample } from '../support/snapshots.js';
 import { fleetOf } from './fleets.js';
 
 test.each([
@@ -34,8 +34,7 @@ test.each([
       .sort(),
   ).toEqual(finished);
   expect(identities(finished)).toEqual(before);
-  // A kill right after a rename can leave a draft's empty folder, but no file.
-  expect(Object.keys(contentsOf(out())).sort()).toEqual(names.map((name) => join(name, '_metadata')).sort());
+  expect(readdirSync(out()).sort()).toEqual(names.toSorted());
 });
 
 test('a second run is told of the first, and status reports on it', async () => {

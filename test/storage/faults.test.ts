@@ -30,6 +30,7 @@ async function failCall(nth, code) {
   const calls = [
     ...['mkdirSync', 'writeFileSync', 'fsync', 'renameSync'].map((name) => [fs, name]),
     [fs.promises, 'open'],
+    [fs.promises, 'copyFile'],
     ...['write', 'sync'].map((name) => [Object.getPrototypeOf(handle), name]),
   ];
   let count = 0;
@@ -43,31 +44,45 @@ async function failCall(nth, code) {
   return () => count;
 }
 
+/** A part of a file is streamed, as a large file is. */
+function withSegment() {
+  const segment = { kind: 'segment', path: '/old/merged', start: 1, size: 2, scope: 0, logicalId: 'x' };
+  const operators = [
+    operator('source', consumer(partitions({ 'orders:0': 1 }))),
+    operator('count', [], { subtask: () => keyed(segment) }),
+  ];
+  return built(operators, { files: { merged: 'abcd' } });
+}
+
 describe('a storage fault', () => {
   it.each([
     ['ENOSPC', /disk is full/],
+    ['ENOSPC', /disk is full/, withSegment],
     ['EROFS', /read-only/],
     ['EIO', /Check the path and the disk/],
-  ])('%s at any step leaves the input intact and nothing else, and a rerun works', async (code, remedy) => {
-    const input = copyOf('kafka-files', scratch());
-    const [before, output] = [contentsOf(input), fresh()];
-    const count = await failCall(0, code);
-    await migrate(input, fresh(), options);
-    const steps = count();
-    expect(steps).toBeGreaterThan(15);
-    for (let nth = 1; nth <= steps; nth++) {
+  ])(
+    '%s at any step leaves the input intact and nothing else, and a rerun works',
+    async (code, remedy, make = () => copyOf('kafka-files', scratch())) => {
+      const input = make();
+      const [before, output] = [contentsOf(input), fresh()];
+      const count = await failCall(0, code);
+      await migrate(input, fresh(), options);
+      const steps = count();
+      expect(steps).toBeGreaterThan(10);
+      for (let nth = 1; nth <= steps; nth++) {
+        vi.restoreAllMocks();
+        await failCall(nth, code);
+        expect(await failure(migrate(input, output, options))).toMatchObject({
+          code: 'STORAGE',
+          remedy: expect.stringMatching(remedy),
+        });
+        expect(fs.readdirSync(dirname(output))).toEqual([]);
+      }
       vi.restoreAllMocks();
-      await failCall(nth, code);
-      expect(await failure(migrate(input, output, options))).toMatchObject({
-        code: 'STORAGE',
-        remedy: expect.stringMatching(remedy),
-      });
-      expect(fs.readdirSync(dirname(output))).toEqual([]);
-    }
-    vi.restoreAllMocks();
-    await migrate(input, output, options);
-    expect(contentsOf(input)).toEqual(before);
-  });
+      await migrate(input, output, options);
+      expect(contentsOf(input)).toEqual(before);
+    },
+  );
 
   it('that corrupts a rewritten file is caught by reading it back', async () => {
     const real = fs.writeFileSync;
@@ -104,7 +119,7 @@ it('syncs every file and the folder before the output appears', async () => {
   await migrate(input, output, { clusterUri: URI });
   const synced = events.slice(0, events.indexOf('-> _metadata'));
   const names = fs.readdirSync(output).map((name) => name.replace('_metadata', '._metadata.pending'));
-  expect(synced).toEqual(expect.arrayContaining([...names, expect.stringMatching(`^${process.pid}\\.`)]));
+  expect(synced).toEqual(expect.arrayContaining([...names, expect.stringMatching(/^\.out\.psc-migrate\./)]));
   expect(events.slice(synced.length, -2)).toEqual(['-> _metadata', '-> out']);
   expect(events.slice(-2).sort()).toEqual(['out', basename(dirname(output))]);
 });
@@ -143,7 +158,7 @@ describe('a real process', () => {
       preload,
       `const fs = require('node:fs');
       let count = 0;
-      for (const [owner, name] of [[fs, 'mkdirSync'], [fs, 'writeFileSync'], [fs, 'fsync'], [fs, 'renameSync'], [fs.promises, 'open']]) {
+      for (const [owner, name] of [[fs, 'mkdirSync'], [fs, 'writeFileSync'], [fs, 'fsync'], [fs, 'renameSync'], [fs.promises, 'copyFile']]) {
         const real = owner[name];
         owner[name] = (...args) => {
           if (++count === ${nth}) process.kill(process.pid, '${signal}');
@@ -174,7 +189,7 @@ describe('a real process', () => {
 
   it.each(['SIGINT', 'SIGTERM'])('cleans up on %s while it copies, and a rerun works', async (signal) => {
     const output = fresh();
-    expect(await cli(args(output), signalAt(2, signal))).toMatchObject({
+    expect(await cli(args(output), signalAt(3, signal))).toMatchObject({
       code: 2,
       stderr: expect.stringContaining('[ABORTED]'),
     });
