@@ -89,14 +89,10 @@ function currentIsOptional(serializer: SerializerSnapshot): boolean {
 
 function readTransaction(reader: ByteReader, onRestore: Transaction['onRestore'], group: number): Transaction {
   const transactionalId = reader.boolean() ? reader.utf() : null;
-  return {
-    transactionalId,
-    producerId: reader.long(),
-    epoch: reader.short(),
-    startedAt: reader.long(),
-    onRestore,
-    group,
-  };
+  const [producerId, epoch] = [reader.long(), reader.short()];
+  if (producerId < -1n || epoch < -1 || transactionalId === '')
+    throw reader.fail('Found an impossible transactional id, producer id or epoch.', 10);
+  return { transactionalId, producerId, epoch, startedAt: reader.long(), onRestore, group };
 }
 
 function writeTransaction(

@@ -48,14 +48,8 @@ export async function startJob(options: JobOptions) {
 }
 
 export async function jars({ client = 'kafka', flink = client === 'psc3' ? '1.15.4' : '1.18.1' }: Partial<JobOptions>) {
-  const modules = [
-    'clients',
-    'streaming-java',
-    'connector-base',
-    'statebackend-rocksdb',
-    'statebackend-changelog',
-    'dstl-dfs',
-  ];
+  const changelog = flink === '1.15.4' ? [] : ['statebackend-changelog', 'dstl-dfs'];
+  const modules = ['clients', 'streaming-java', 'connector-base', 'statebackend-rocksdb', ...changelog];
   const flinkJars = await classpath([
     ...BASE_JARS,
     ...modules.map((module) => `org.apache.flink:flink-${module}:${flink}`),

@@ -185,6 +185,11 @@ describe('upgrade', () => {
     expect((await rewritten(edit, input)).result.changed).toBe(false);
   });
 
+  it.each([[['t', 1, -9]], [['t', -9, 0]], [['', 1, 0]]])('refuses the damaged transaction %j', async (item) => {
+    const input = built([operator('sink', producer([item]))]);
+    expect((await refusal(upgrade, input, { uids: ['sink'] })).code).toBe('DAMAGED');
+  });
+
   it('leaves no state of a producer that has nothing to commit', async () => {
     const { after } = await rewritten(upgrade, built([operator('sink', producer([]))]));
     expect(after.operators).toMatchObject([{ bytes: { total: 0 }, states: [] }]);

@@ -75,13 +75,16 @@ describe('a legacy job with open transactions', () => {
     await expectOutput(flow, { committed: 1500 });
   });
 
-  test('that wrote on after its savepoint blocks readers, as upgrade warns, until those transactions end', async () => {
+  test('that wrote on after its savepoint leaves transactions open, as upgrade warns, and loses nothing once they end', async () => {
     const flow = await newFlow();
     const restore = join(flow.folder, 'out');
     const { findings } = await command('upgrade', await flow.runAndHalt(1000, { overrun: 100 }), restore, ...SINK_UID);
     expect(findings).toContainEqual(expect.objectContaining({ code: 'orphaned-transactions' }));
     await flow.runAndStop(400, { api: 'modern', restore });
-    expect((await flow.tally()).lost).toBeGreaterThan(0);
+    // Which records they hold back depends on the output partitions that each producer happened to pick.
+    const open = (await ground.kafka.transactions('Ongoing')).map(({ transactionalId }) => transactionalId);
+    expect(open).toContainEqual(expect.stringContaining(`Sink: ${flow.output}-`));
+    expect((await flow.tally()).repeated).toBe(0);
 
     await ground.abortOpenTransactions();
     await expectOutput(flow, { committed: 1500 });
