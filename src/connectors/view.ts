@@ -131,7 +131,7 @@ function partitionView({ topic, clusterUri, clusterId, partition, next, stop, su
 
 const LAST_DATE = 8_640_000_000_000_000n;
 
-export function transactionViews({ transactions, groups }: Writer): TransactionView[] {
+function transactionViews({ transactions, groups }: Writer): TransactionView[] {
   return transactions.flatMap(({ transactionalId, producerId, epoch, onRestore, group, startedAt }) => {
     const own = groups[group];
     if (transactionalId === null || !own) return [];

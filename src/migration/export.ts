@@ -8,7 +8,7 @@ import { assertOneOffsetList } from './convert.js';
 import { noKafkaState, operatorsNamed } from './select.js';
 
 export const EXPORT_FORMAT = 'psc-migrate-export';
-export const EXPORT_FORMATS = ['msgpack', 'json', 'csv', 'statefun'] as const;
+const EXPORT_FORMATS = ['msgpack', 'json', 'csv', 'statefun'] as const;
 export type ExportFormat = (typeof EXPORT_FORMATS)[number];
 
 export interface ExportedOperator extends Pick<ConnectorView, 'client' | 'kind'> {

@@ -11,7 +11,7 @@ const names = z.array(name);
 const partition = integer(0);
 
 /** Text that the pipeline's own parser accepts, so that a mistake is reported with its line. */
-export function parsedBy(parse: (text: string) => unknown): z.ZodType<string> {
+function parsedBy(parse: (text: string) => unknown): z.ZodType<string> {
   return z
     .string()
     .trim()

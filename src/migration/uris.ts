@@ -44,7 +44,7 @@ export function topicsOf(reader: Reader): Topic[] {
   return topics;
 }
 
-export function mapClusters(source: Source, change: (cluster: StreamCluster) => StreamCluster): Source {
+function mapClusters(source: Source, change: (cluster: StreamCluster) => StreamCluster): Source {
   return { ...source, streams: source.streams.map(({ id, clusters }) => ({ id, clusters: clusters.map(change) })) };
 }
 

@@ -17,7 +17,7 @@ const DROPPED = ['ECONNRESET', 'ECONNREFUSED', 'ECONNABORTED', 'EPIPE', 'ETIMEDO
 /** A failure that may pass by itself. */
 export class Transient extends Error {}
 
-export function isTransient(error: unknown): error is Error {
+function isTransient(error: unknown): error is Error {
   return error instanceof Transient || [...DROPPED, 'ERR_STREAM_PREMATURE_CLOSE'].includes(errno(error));
 }
 
