@@ -33,3 +33,13 @@ export function kindName({
 }): string {
   return `${{ kafka: 'Kafka ', psc: 'PSC ', either: '' }[client]}${kind.replace('-', ' ')}`;
 }
+
+/** One UTF-16 unit as Java and JSON escape it. */
+export function unicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+}
+
+/** A topic, behind its cluster id where it has one. */
+export function inCluster(clusterId: string | undefined, topic: string): string {
+  return clusterId === undefined ? topic : `${clusterId}/${topic}`;
+}

@@ -1,9 +1,8 @@
+import { unicodeEscape } from '../words.js';
+
 /** Spells out control and direction characters, which could otherwise drive the terminal or disguise a name. */
 export function printable(text: string): string {
-  return text.replace(
-    /[^ -~\xa0-\u2027\u202f-\u2065\u206a-\uffff]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return text.replace(/[^ -~\xa0-\u2027\u202f-\u2065\u206a-\uffff]/g, unicodeEscape);
 }
 
 /** Aligned columns, one line a row. */

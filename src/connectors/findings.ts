@@ -1,5 +1,5 @@
 // What a restore of this state would do that its owner may not expect.
-import { groupBy } from '../collections.js';
+import { groupBy, unique } from '../collections.js';
 import type { Finding } from '../errors.js';
 import { managedStreams } from '../flink/backends.js';
 import { stateEnds } from '../flink/operator-state.js';
@@ -45,7 +45,7 @@ export function shadowConflicts({ partitions, shadowed = [] }: Consumer): string
   const [kafka, psc] = [shadowed, partitions].map(
     (list) => new Map(list.map(({ topic, partition, next }) => [`${topic}:${partition}`, next])),
   );
-  return [...new Set([...(kafka?.keys() ?? []), ...(psc?.keys() ?? [])])]
+  return unique([...(kafka?.keys() ?? []), ...(psc?.keys() ?? [])])
     .filter((name) => kafka?.get(name) !== psc?.get(name))
     .map((name) => `${name}: Kafka ${kafka?.get(name) ?? 'none'}, PSC ${psc?.get(name) ?? 'none'}`);
 }

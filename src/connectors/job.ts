@@ -38,6 +38,8 @@ export interface JobOperator {
   readonly problem?: PscMigrateError;
 }
 
+export type Operators = readonly JobOperator[];
+
 export interface Job {
   readonly snapshot: Snapshot;
   readonly operators: readonly JobOperator[];

@@ -1,10 +1,12 @@
 // The neutral model: every connector's state decodes into it, and encodes from it.
+
 import type { Budget } from '../binary/reader.js';
 import { PscMigrateError } from '../errors.js';
 import type { NewState, OperatorState } from '../flink/operator-state.js';
 import type { SerializerSnapshot } from '../flink/serializer-snapshot.js';
 import type { Batch, SinkFraming } from '../flink/sink-state.js';
 import type { CoordinatorFraming } from '../flink/source-state.js';
+import { inCluster } from '../words.js';
 
 export type Client = 'kafka' | 'psc';
 export type Marker = 'earliest' | 'latest' | 'group' | 'not-set';
@@ -160,9 +162,14 @@ export function neverBegun({ transactionalId, producerId }: Transaction): boolea
   return transactionalId === null || producerId < 0n;
 }
 
+/** Whether a restore has to commit it. */
+export function mustCommit(transaction: Transaction): boolean {
+  return transaction.onRestore === 'commit' && !neverBegun(transaction);
+}
+
 /** `orders:0`, behind the cluster id or URI where the state has one. */
 export function partitionName({ clusterId, clusterUri, topic, partition }: TopicPartition): string {
-  return `${clusterId === undefined ? '' : `${clusterId}/`}${clusterUri ?? ''}${topic}:${partition}`;
+  return `${inCluster(clusterId, (clusterUri ?? '') + topic)}:${partition}`;
 }
 
 /** Returns a function that gives equal partitions equal numbers. For many, that is far cheaper than their names. */

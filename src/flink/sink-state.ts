@@ -1,6 +1,8 @@
 // CommittableCollectorSerializer: the framing that Flink puts around any sink's committables.
+
 import type { ByteReader } from '../binary/reader.js';
 import type { ByteWriter } from '../binary/writer.js';
+import { unique } from '../collections.js';
 import { rawElement } from './raw-list.js';
 import { type ReadVersioned, readVersioned } from './source-state.js';
 
@@ -109,16 +111,11 @@ export function collectorElement<T>(
       else writer.int(requests.length + failed);
       writer.int(failed);
     };
-    writeList(
-      writer,
-      Math.min(framing, 1),
-      [...new Set(batches.map(({ checkpointId }) => checkpointId))],
-      (checkpointId) => {
-        const own = batches.filter((batch) => batch.checkpointId === checkpointId);
-        writer.long(checkpointId ?? 0n);
-        if (framing > 0) writer.int(own[0]?.writers ?? 1);
-        writeList(writer, framing, own, writeBatch);
-      },
-    );
+    writeList(writer, Math.min(framing, 1), unique(batches.map(({ checkpointId }) => checkpointId)), (checkpointId) => {
+      const own = batches.filter((batch) => batch.checkpointId === checkpointId);
+      writer.long(checkpointId ?? 0n);
+      if (framing > 0) writer.int(own[0]?.writers ?? 1);
+      writeList(writer, framing, own, writeBatch);
+    });
   });
 }

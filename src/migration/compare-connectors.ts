@@ -1,4 +1,5 @@
 // Compares what two connector states mean to a restore, whichever client and API each is for.
+
 import { encode } from '../binary/writer.js';
 import { partitionClass } from '../connectors/consumer.js';
 import { enumeratorMismatch } from '../connectors/findings.js';
@@ -18,6 +19,7 @@ import {
   type Writer,
 } from '../connectors/model.js';
 import { renameClasses, writeSerializerSnapshot } from '../flink/serializer-snapshot.js';
+import { inCluster } from '../words.js';
 import type { Differ, Difference } from './compare.js';
 
 /** Named values. A name that occurs twice has both. */
@@ -50,9 +52,7 @@ export function compareConnectors(before: Connector | undefined, after: Connecto
   // Only PSC's state names clusters, so they count only between two of those.
   const withUris = readers.every((reader) => reader?.client === 'psc');
   const nameOf = (item: TopicPartition): string =>
-    withUris
-      ? partitionName(item)
-      : `${item.clusterId === undefined ? '' : `${item.clusterId}/`}${item.topic}:${item.partition}`;
+    withUris ? partitionName(item) : `${inCluster(item.clusterId, item.topic)}:${item.partition}`;
   const compare = <C>(
     kind: Difference['kind'],
     [a, b]: (C | undefined)[],

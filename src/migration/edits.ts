@@ -1,6 +1,6 @@
 // Applies a plan's edits in order, and checks what they leave.
 import { groupBy, unique } from '../collections.js';
-import { type JobOperator, requireDecoded } from '../connectors/job.js';
+import { type JobOperator, type Operators, requireDecoded } from '../connectors/job.js';
 import { isReader, type Reader, unsafeState } from '../connectors/model.js';
 import { locate, PscMigrateError } from '../errors.js';
 import { assertOneOffsetList } from './convert.js';
@@ -11,8 +11,6 @@ import type { Edit, PartitionEdit, Plan } from './plan.js';
 import { noMatch, operatorsNamed } from './select.js';
 import { editTopic, type ReaderOperator, readersOf, readersToExtend } from './topic-edits.js';
 import { topicsOf } from './uris.js';
-
-type Operators = readonly JobOperator[];
 
 export async function applyEdits(
   before: Operators,

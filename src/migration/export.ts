@@ -1,9 +1,9 @@
 // Connector state as a file that outlives its snapshot.
-import { groupBy } from '../collections.js';
+import { groupBy, unique } from '../collections.js';
 import { type Job, label, requireDecoded } from '../connectors/job.js';
 import { type ConnectorView, connectorView, type PartitionView, type TransactionView } from '../connectors/view.js';
 import { PscMigrateError } from '../errors.js';
-import { some } from '../words.js';
+import { some, unicodeEscape } from '../words.js';
 import { assertOneOffsetList } from './convert.js';
 import { noKafkaState, operatorsNamed } from './select.js';
 
@@ -26,7 +26,7 @@ export interface ExportedState {
 }
 
 export function exportedState({ snapshot, operators: all }: Job, only: readonly string[] = []): ExportedState {
-  const chosen = only.length > 0 ? [...new Set(only.flatMap((name) => operatorsNamed(all, name)))] : all;
+  const chosen = only.length > 0 ? unique(only.flatMap((name) => operatorsNamed(all, name))) : all;
   requireDecoded(chosen);
   const operators = chosen.flatMap((operator): ExportedOperator[] => {
     const { id, uid, connector } = operator;
@@ -76,8 +76,7 @@ export async function encodeExport(state: ExportedState, format: ExportFormat): 
 
 /** So that it survives any editor's encoding, and drives no terminal. */
 function asciiJson(value: unknown): string {
-  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return JSON.stringify(value, undefined, 2).replace(/[^\n -~]/g, escaped);
+  return JSON.stringify(value, undefined, 2).replace(/[^\n -~]/g, unicodeEscape);
 }
 
 /** These formats hold one number for each topic and partition. */

@@ -1,12 +1,12 @@
 // Puts the offsets and transactions of a file into a job.
 import { groupBy } from '../collections.js';
-import { type Job, type JobOperator, label, requireDecoded } from '../connectors/job.js';
+import { type Job, type JobOperator, label, type Operators, requireDecoded } from '../connectors/job.js';
 import {
   isReader,
   isSource,
   isWriter,
   type Marker,
-  neverBegun,
+  mustCommit,
   type Offset,
   type Partition,
   partitionName,
@@ -26,7 +26,6 @@ import { noteOffsets, partitionsOf } from './offset-edits.js';
 import { noMatch, operatorsNamed } from './select.js';
 import { placeTopic, type ReaderOperator, readersIn } from './topic-edits.js';
 
-type Operators = readonly JobOperator[];
 type Entry = Omit<Partition, 'subtask'>;
 
 /** An import sets and adds. It removes nothing: a file that lacks a transaction must not lose its records. */
@@ -200,7 +199,7 @@ function addTransactions(
     epoch,
   }: Pick<Transaction, 'transactionalId' | 'producerId' | 'epoch'>): string =>
     `${transactionalId} ${producerId} ${epoch}`;
-  const own = writer.transactions.filter((item) => item.onRestore === 'commit' && !neverBegun(item));
+  const own = writer.transactions.filter(mustCommit);
   const listed = transactions
     .map((item) => ({ ...item, producerId: BigInt(item.producerId) }))
     .filter(({ onRestore, producerId }) => onRestore === 'commit' && producerId >= 0n);

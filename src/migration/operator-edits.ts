@@ -1,7 +1,7 @@
 // Edits that drop an operator, one of its named states or one of its transactions.
 import { groupBy } from '../collections.js';
-import { type Job, type JobOperator, readOperator } from '../connectors/job.js';
-import { isReader, isWriter, neverBegun, unsafeState } from '../connectors/model.js';
+import { type Job, type JobOperator, type Operators, readOperator } from '../connectors/job.js';
+import { isReader, isWriter, mustCommit, unsafeState } from '../connectors/model.js';
 import { locate } from '../errors.js';
 import { stateNames } from '../flink/backends.js';
 import { READER_STATE } from '../flink/source-state.js';
@@ -10,7 +10,6 @@ import type { Notes } from './notes.js';
 import type { Edit, OperatorEdit } from './plan.js';
 import { noMatch, operatorsNamed } from './select.js';
 
-type Operators = readonly JobOperator[];
 type EditOf<Op> = Extract<OperatorEdit, { op: Op }>;
 
 /** What an operator is depends on the states that it has, so these edits come before all others. */
@@ -69,9 +68,7 @@ function warnOfLoss(operator: JobOperator, notes: Notes): void {
       'dropped-offsets',
       `The offsets of ${plural(connector.partitions.length, 'partition')} are gone. ${start}`,
     );
-  const pending = isWriter(connector)
-    ? connector.transactions.filter((item) => item.onRestore === 'commit' && !neverBegun(item))
-    : [];
+  const pending = isWriter(connector) ? connector.transactions.filter(mustCommit) : [];
   if (pending.length > 0)
     notes.warn(
       operator,

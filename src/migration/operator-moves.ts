@@ -1,6 +1,6 @@
 // Gives an operator's state to another uid or id.
 import { groupBy } from '../collections.js';
-import { type JobOperator, label } from '../connectors/job.js';
+import { type JobOperator, label, type Operators } from '../connectors/job.js';
 import { isWriter } from '../connectors/model.js';
 import { PscMigrateError } from '../errors.js';
 import { committerUid, isOperatorId, operatorId } from '../flink/operator-id.js';
@@ -9,8 +9,6 @@ import { some } from '../words.js';
 import type { Notes } from './notes.js';
 import type { Edit } from './plan.js';
 import { isNamed, operatorsNamed } from './select.js';
-
-type Operators = readonly JobOperator[];
 
 /** `all` is every edit of the plan, since a committer that cannot follow its writer may have a mapping of its own. */
 export function moveOperator(

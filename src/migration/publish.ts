@@ -1,5 +1,7 @@
 // Writes a laid-out snapshot, reads it back, and only then lets it appear.
+
 import { createHash } from 'node:crypto';
+import { unique } from '../collections.js';
 import { type Job, openJob, readJob } from '../connectors/job.js';
 import { isReader, isWriter } from '../connectors/model.js';
 import { PscMigrateError } from '../errors.js';
@@ -131,7 +133,11 @@ async function departures({ edited, operators }: Planned, output: Job): Promise<
   for (const { id, connector } of operators) {
     const actual = found.get(id);
     const uris = (reader: typeof connector): string =>
-      isReader(reader) ? [...new Set(reader.partitions.map(({ clusterUri }) => clusterUri))].sort().join() : '';
+      isReader(reader)
+        ? unique(reader.partitions.map(({ clusterUri }) => clusterUri))
+            .sort()
+            .join()
+        : '';
     // An empty sink cannot be told from another connector's.
     if (!connector || (isWriter(connector) && connector.client === 'either')) continue;
     if (actual?.client !== connector.client || actual.kind !== connector.kind || uris(actual) !== uris(connector))

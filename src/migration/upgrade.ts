@@ -3,7 +3,7 @@ import { groupBy, unique } from '../collections.js';
 import type { JobOperator } from '../connectors/job.js';
 import {
   type Consumer,
-  neverBegun,
+  mustCommit,
   type Producer,
   partitionName,
   type Sink,
@@ -74,7 +74,7 @@ function toSink(producer: Producer, { operator, notes }: Conversion, checkpointI
   // The writer's state is an id prefix to abort under, and none of the old ids has that form.
   const empty: Sink = { kind: 'sink-writer', client: 'either', writers: [], transactions: [], groups: [] };
   const writer = { ...operator, connector: empty, rewritten: true };
-  const pending = producer.transactions.filter((item) => item.onRestore === 'commit' && !neverBegun(item));
+  const pending = producer.transactions.filter(mustCommit);
   const committed = new Set(pending.map(({ transactionalId }) => transactionalId));
   const others = unique([
     ...producer.transactions.flatMap(({ transactionalId }) => transactionalId ?? []),

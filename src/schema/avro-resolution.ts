@@ -1,4 +1,5 @@
 // "Schema Resolution" in Avro's specification.
+import { unique } from '../collections.js';
 import { some } from '../words.js';
 import {
   type AvroEnum,
@@ -96,7 +97,7 @@ function resolveRecord(problems: Problems, reader: AvroRecord, writer: AvroRecor
   const skipped = writer.fields.filter(({ name }) => !read.has(name));
   for (const field of reader.fields) {
     const here = `${path}.${field.name}`;
-    const sources = [...new Set([field.name, ...field.aliases])].flatMap((name) => written.get(name) ?? []);
+    const sources = unique([field.name, ...field.aliases]).flatMap((name) => written.get(name) ?? []);
     if (sources.length > 1) {
       const message = `The field's name and aliases match several of the writer's: ${some(sources.map(({ name }) => name))}.`;
       problems.break('ambiguous-alias', here, message, 'Remove the alias.');

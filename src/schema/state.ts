@@ -1,4 +1,4 @@
-import { groupBy } from '../collections.js';
+import { groupBy, unique } from '../collections.js';
 import { type Finding, PscMigrateError } from '../errors.js';
 import type { Operator } from '../flink/metadata.js';
 import { operatorId } from '../flink/operator-id.js';
@@ -55,8 +55,5 @@ function isWanted(wanted: string, { id }: Operator, state: string): boolean {
 }
 
 export function listSchemas(schemas: readonly AvroSchema[]): string {
-  return some(
-    [...new Set(schemas.map(({ name, type }) => `${name.slice(name.lastIndexOf('#'))} (${describe(type)})`))],
-    20,
-  );
+  return some(unique(schemas.map(({ name, type }) => `${name.slice(name.lastIndexOf('#'))} (${describe(type)})`)), 20);
 }

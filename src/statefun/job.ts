@@ -1,7 +1,7 @@
 // What a module tells of a snapshot's operators.
 import { unique } from '../collections.js';
 import { type Job, type JobOperator, label } from '../connectors/job.js';
-import { isReader, isWriter, neverBegun, type Reader, type Writer } from '../connectors/model.js';
+import { isReader, isWriter, mustCommit, type Reader, type Writer } from '../connectors/model.js';
 import { type Finding, PscMigrateError } from '../errors.js';
 import type { ClusterRule, Edit } from '../migration/plan.js';
 import { topicsOf } from '../migration/uris.js';
@@ -74,7 +74,7 @@ function topicProblems({ id, topics }: Ingress, reader: Reader): string[] {
 
 /** The broker's clock starts with a transaction's first record, which is never before the time in the state. */
 function deadline({ timeoutMs }: Egress, { transactions }: Writer, now: number): Finding | undefined {
-  const pending = transactions.filter((item) => item.onRestore === 'commit' && !neverBegun(item));
+  const pending = transactions.filter(mustCommit);
   const first = pending.reduce(
     (time, { startedAt }) => Math.min(time, Number(startedAt ?? time)),
     Number.POSITIVE_INFINITY,

@@ -1,5 +1,7 @@
 // java.util.Properties#load and #store.
+
 import { PscMigrateError, type Where } from '../errors.js';
+import { unicodeEscape } from '../words.js';
 import type { StorageOptions } from './store.js';
 import { decodeText, readUserFile } from './text.js';
 
@@ -87,8 +89,6 @@ export function formatProperty(key: string, value: string): string {
 
 function encode(text: string): string {
   return text.replace(/\\|[^ -~]/g, (character) =>
-    character === '\\'
-      ? '\\\\'
-      : (ESCAPED.get(character) ?? `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`),
+    character === '\\' ? '\\\\' : (ESCAPED.get(character) ?? unicodeEscape(character)),
   );
 }

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { unique } from '../collections.js';
 import { child } from './location.js';
 import { type Author, cleanUp, type OutputFolder, SCAFFOLD } from './remote-draft.js';
 import { Transient } from './retries.js';
@@ -87,8 +88,6 @@ export class WebHdfsOutput implements OutputFolder {
   }
 
   async tidy(names: readonly string[], signal: AbortSignal): Promise<void> {
-    await Promise.all(
-      [...new Set([this.staging, ...names])].map((name) => this.remove(child(this.output, name), signal)),
-    );
+    await Promise.all(unique([this.staging, ...names]).map((name) => this.remove(child(this.output, name), signal)));
   }
 }

@@ -1,9 +1,9 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { edit, exportState, importState, inspect, verify } from '../../src/index.js';
 import { ROOT } from '../support/cli.js';
-import { built, codes, failure, fresh, refusal, rewritten } from '../support/jobs.js';
+import { built, codes, failure, fresh, refusal, rewritten, saved } from '../support/jobs.js';
 import {
   commitsOf,
   committer,
@@ -19,12 +19,6 @@ import {
 } from '../support/snapshots.js';
 
 const importing = (file) => (input, output, options) => importState(input, file, output, options);
-
-function saved(content) {
-  const file = fresh('file');
-  writeFileSync(file, content);
-  return file;
-}
 
 describe.each(['kafka-legacy', 'psc-modern', 'psc-dynamic'])('%s', (name) => {
   it.each(['msgpack', 'json', 'csv'])('gets its state back from an export as %s', async (format) => {

@@ -1,18 +1,12 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { readPlan } from '../../src/index.js';
 import { ROOT } from '../support/cli.js';
-import { failure, fresh } from '../support/jobs.js';
+import { failure, saved } from '../support/jobs.js';
 import { OTHER_URI, URI } from '../support/snapshots.js';
 
 const STORED = join(ROOT, 'test/fixtures/plan-v1.yaml');
-
-function saved(content) {
-  const file = fresh('plan.yaml');
-  writeFileSync(file, content);
-  return file;
-}
 
 it('opens a plan of version 1 whole, with longs and ids as they were typed', async () => {
   expect(await readPlan(STORED)).toEqual({

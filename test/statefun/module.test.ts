@@ -1,10 +1,10 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { edit, exportState, inspect, migrate, verify } from '../../src/index.js';
 import { readJobWith } from '../../src/library/job.js';
 import { moduleFindings } from '../../src/statefun/job.js';
 import { parseModule } from '../../src/statefun/module.js';
-import { built, failure, fresh, refusal, rewritten } from '../support/jobs.js';
+import { built, failure, refusal, rewritten, saved } from '../support/jobs.js';
 import { consumer, offsetsOf, operator, partitions, producer, sample, URI } from '../support/snapshots.js';
 
 const SAVEPOINT = sample('statefun');
@@ -38,12 +38,6 @@ module:
             address: kafka-2:9092
             deliverySemantic: { type: exactly-once, transactionTimeoutMillis: 100000 }
 `;
-
-function saved(content) {
-  const file = fresh('module.yaml');
-  writeFileSync(file, content);
-  return file;
-}
 
 const starting = (position) => saved(MODULE.replace('startupPosition: { type: earliest }', position));
 const mismatches = ({ findings }) =>

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { inspect, PscMigrateError } from '../../src/index.js';
@@ -42,4 +42,11 @@ export async function refusal(operation, input, options = {}) {
 
 export function codes({ findings }) {
   return findings.map(({ code }) => code);
+}
+
+/** A file with this content. */
+export function saved(content) {
+  const file = fresh('file');
+  writeFileSync(file, content);
+  return file;
 }

@@ -1,6 +1,6 @@
 import { groupBy, unique } from '../../collections.js';
 import { type Inspection, inspect as inspectSnapshot, type PartitionView } from '../../index.js';
-import { byteSize, kindName, plural, some } from '../../words.js';
+import { byteSize, inCluster, kindName, plural, some } from '../../words.js';
 import type { CommandSpec } from '../command.js';
 import { inspectPage } from '../html/pages.js';
 import { type JobFlags, jobFlags, jobOptions, newUidFlag, SNAPSHOT } from '../job-flags.js';
@@ -90,8 +90,7 @@ function offsetLines(
   verbose: boolean,
   section: (title: string, header: string[], rows: string[][]) => string[],
 ): string[] {
-  const topicOf = ({ clusterId, topicUri, topic }: PartitionView): string =>
-    `${clusterId === undefined ? '' : `${clusterId}/`}${topicUri ?? topic}`;
+  const topicOf = ({ clusterId, topicUri, topic }: PartitionView): string => inCluster(clusterId, topicUri ?? topic);
   const readers = operators.map((operator) => ({
     name: operatorName(operator),
     partitions: operator.connector?.partitions ?? [],

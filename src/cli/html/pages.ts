@@ -1,6 +1,6 @@
 // What each command's page shows.
 import type { CheckResult, Finding, Inspection, OperatorView, RewriteResult } from '../../index.js';
-import { byteSize, duration, kindName, plural } from '../../words.js';
+import { byteSize, duration, inCluster, kindName, plural } from '../../words.js';
 import { operatorName, toCommit } from '../state-lines.js';
 import type { Bar, Page, Section, Tone } from './page.js';
 
@@ -27,7 +27,7 @@ function sizes(operators: readonly OperatorView[]): Section {
 
 function brokerCharts({ partitions, transactions }: CheckResult): Section[] {
   const lags = partitions.map(({ topic, partition, clusterId, lag, verdict }) => ({
-    label: `${clusterId === undefined ? '' : `${clusterId}/`}${topic}:${partition}`,
+    label: `${inCluster(clusterId, topic)}:${partition}`,
     value: Number(lag ?? 0),
     text: verdict === 'ok' ? plural(BigInt(lag ?? 0), 'offset') : verdict,
     tone: ['ok', 'marker', 'finished'].includes(verdict)
