@@ -39,6 +39,16 @@ export function unicodeEscape(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
 
+/** How messages name an operator. */
+export function label({ id, uid }: { readonly id: string; readonly uid?: string }): string {
+  return uid ?? id;
+}
+
+/** `orders:0`, as a broker knows the partition. */
+export function partitionKey({ topic, partition }: { readonly topic: string; readonly partition: number }): string {
+  return `${topic}:${partition}`;
+}
+
 /** A topic, behind its cluster id where it has one. */
 export function inCluster(clusterId: string | undefined, topic: string): string {
   return clusterId === undefined ? topic : `${clusterId}/${topic}`;

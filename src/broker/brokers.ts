@@ -1,8 +1,8 @@
 // Which cluster each piece of state is checked against. An address inside a snapshot is never used.
-import { type JobOperator, label } from '../connectors/job.js';
+import type { JobOperator } from '../connectors/job.js';
 import { PscMigrateError } from '../errors.js';
 import { clusterMatcher, type Place } from '../migration/clusters.js';
-import { some } from '../words.js';
+import { label, some } from '../words.js';
 import { parseServers } from './address.js';
 import { readClientConfig } from './client-config.js';
 import { Cluster } from './cluster.js';

@@ -1,8 +1,8 @@
 import { unique } from '../collections.js';
-import { type Job, label, requireDecoded } from '../connectors/job.js';
-import { isReader } from '../connectors/model.js';
+import { type Job, requireDecoded } from '../connectors/job.js';
+import { isReader, topicName } from '../connectors/model.js';
 import type { Finding } from '../errors.js';
-import { some } from '../words.js';
+import { label, some } from '../words.js';
 import type { Brokers } from './brokers.js';
 import { deferredFindings, judge, lossFindings, otherFindings, partitionFindings, timeFindings } from './findings.js';
 import type { BrokerOptions, CheckResult } from './model.js';
@@ -53,7 +53,7 @@ function notChecked({ operators }: Job): Finding[] {
       ? operator.connector.partitions.filter((item) => !isOnKafka(item))
       : [];
     if (elsewhere.length === 0) return [];
-    const message = `Not on Kafka, so not checked: ${some(unique(elsewhere.map(({ clusterUri, topic }) => clusterUri + topic)))}.`;
+    const message = `Not on Kafka, so not checked: ${some(unique(elsewhere.map(topicName)))}.`;
     return { severity: 'warning', code: 'not-checked', message, operator: label(operator) };
   });
 }

@@ -1,7 +1,7 @@
 // Words verdicts as findings: one for each operator and kind of problem, however many it concerns.
 import { groupBy, unique } from '../collections.js';
 import type { Finding } from '../errors.js';
-import { duration, plural, some } from '../words.js';
+import { duration, partitionKey, plural, some } from '../words.js';
 import type { CheckedPartition, CheckedTransaction, CheckResult, OtherTransaction } from './model.js';
 
 interface Rule<T> {
@@ -148,7 +148,7 @@ export function otherFindings(others: readonly OtherTransaction[]): Finding[] {
 
 export function partitionFindings(partitions: readonly CheckedPartition[], group: string | undefined): Finding[] {
   const names = (items: readonly CheckedPartition[], detail?: (item: CheckedPartition) => string): string =>
-    some(items.map((item) => `${item.topic}:${item.partition}${detail ? ` (${detail(item)})` : ''}`));
+    some(items.map((item) => `${partitionKey(item)}${detail ? ` (${detail(item)})` : ''}`));
   const committing = new Set(
     partitions.filter(({ groupOffset }) => groupOffset !== undefined).map(({ operator }) => operator),
   );

@@ -2,6 +2,7 @@
 import { groupBy, unique } from '../collections.js';
 import type { Job, JobOperator } from '../connectors/job.js';
 import { isWriter, type Sink, type Transaction, type Writer } from '../connectors/model.js';
+import { idPrefix, isDeferred } from '../connectors/transactions.js';
 
 export interface Held extends Transaction {
   readonly operator: JobOperator;
@@ -26,8 +27,6 @@ export interface JobIds {
   owns(id: string): boolean;
 }
 
-/** `<prefix>-<number>` and `<prefix>-<subtask>-<checkpoint id>`. */
-const [PRODUCER_SUFFIX, SINK_SUFFIX] = [/-\d+$/, /-\d+-\d+$/];
 /** A subtask without records leaves its next id unused, so one checkpoint is too few to look at. */
 const CHECKPOINTS_AHEAD = [1n, 2n, 3n];
 
@@ -45,7 +44,7 @@ export function jobIds({ operators, snapshot }: Job): JobIds[] {
   );
   return writers.flatMap(({ operator, writer }): JobIds | [] => {
     const legacy = writer.kind === 'producer';
-    const prefixOf = (id: string): string => id.replace(legacy ? PRODUCER_SUFFIX : SINK_SUFFIX, '');
+    const prefixOf = (id: string): string => idPrefix(id, legacy ? 'producer' : 'sink') ?? id;
     // Taking a snapshot begins each subtask's next transaction, which is the one that a restore aborts.
     const current = groupBy(
       writer.transactions.filter(({ onRestore, startedAt }) => onRestore === 'abort' && startedAt),
@@ -55,7 +54,7 @@ export function jobIds({ operators, snapshot }: Job): JobIds[] {
       current.get(group)?.map(({ startedAt }) => Number(startedAt))[0];
     const held = writer.transactions.flatMap(({ transactionalId, ...transaction }): Held | [] => {
       if (transactionalId === null) return [];
-      const deferred = !legacy && (writer.groups[transaction.group]?.checkpointId ?? 0n) > checkpointId;
+      const deferred = isDeferred(writer, transaction.group, checkpointId);
       const reusesId = legacy || pooled.has(prefixOf(transactionalId));
       return { ...transaction, transactionalId, operator, deferred, reusesId, sealedAt: sealed(transaction.group) };
     });

@@ -1,6 +1,7 @@
 // Requests to the leaders of partitions.
 import { groupBy, unique } from '../collections.js';
 import type { TopicPartition } from '../connectors/model.js';
+import { partitionKey } from '../words.js';
 import type { Address } from './address.js';
 import type { Cluster, Leaders } from './cluster.js';
 import { brokerFailed, Transient } from './failures.js';
@@ -8,10 +9,6 @@ import { brokerFailed, Transient } from './failures.js';
 export const [EARLIEST, LATEST] = [-2n, -1n];
 export const READ_UNCOMMITTED = 0;
 const CONSUMER = -1;
-
-export function partitionKey({ topic, partition }: TopicPartition): string {
-  return `${topic}:${partition}`;
-}
 
 /** Those of the partitions' topics that exist. */
 export function existingTopics(cluster: Cluster, partitions: readonly TopicPartition[]): Promise<Map<string, Leaders>> {

@@ -1,7 +1,8 @@
 import type { OffsetLookup } from '../migration/offset-lookup.js';
+import { partitionKey } from '../words.js';
 import { withBrokers } from './brokers.js';
 import { groupOffsets } from './coordinators.js';
-import { EARLIEST, existingTopics, LATEST, listOffsets, partitionKey } from './leaders.js';
+import { EARLIEST, existingTopics, LATEST, listOffsets } from './leaders.js';
 import type { BrokerOptions } from './model.js';
 
 export function lookUpOffsets(

@@ -1,12 +1,13 @@
 // Compares a job's offsets with the partitions' leaders.
 import { groupBy } from '../collections.js';
-import { type Job, type JobOperator, label } from '../connectors/job.js';
+import type { Job, JobOperator } from '../connectors/job.js';
 import { isReader, isSource, type Offset, partitionName, type TopicPartition } from '../connectors/model.js';
 import { parseTopicUri } from '../connectors/topic-uri.js';
+import { label, partitionKey } from '../words.js';
 import type { Brokers } from './brokers.js';
 import type { Cluster, Leaders } from './cluster.js';
 import { groupOffsets } from './coordinators.js';
-import { EARLIEST, existingTopics, LATEST, listOffsets, partitionKey } from './leaders.js';
+import { EARLIEST, existingTopics, LATEST, listOffsets } from './leaders.js';
 import type { CheckedPartition, PartitionVerdict } from './model.js';
 
 /** A partition that an operator reads. `next` is absent where the snapshot lacks it. */

@@ -1,9 +1,10 @@
 // Samples the records that a restored job has yet to read.
 import { groupBy } from '../collections.js';
 import type { TopicPartition } from '../connectors/model.js';
+import { partitionKey } from '../words.js';
 import type { Cluster } from './cluster.js';
 import { brokerFailed } from './failures.js';
-import { askLeaders, partitionKey, READ_UNCOMMITTED } from './leaders.js';
+import { askLeaders, READ_UNCOMMITTED } from './leaders.js';
 import type { Position } from './offsets.js';
 import type { Library } from './protocol.js';
 import { readBatch } from './records.js';

@@ -1,7 +1,7 @@
-import { type Job, label } from '../connectors/job.js';
+import type { Job } from '../connectors/job.js';
 import { STALE_OFFSETS, stoppedConsumers } from '../connectors/stop-savepoint.js';
 import type { Finding } from '../errors.js';
-import { plural } from '../words.js';
+import { label, plural } from '../words.js';
 import type { CheckedPartition } from './model.js';
 
 /** A stopped consumer without lag had read nothing that its offsets lack. */

@@ -1,5 +1,6 @@
 // Compares a job's transactions with their coordinators.
-import { type Job, label } from '../connectors/job.js';
+import type { Job } from '../connectors/job.js';
+import { label } from '../words.js';
 import type { Brokers } from './brokers.js';
 import type { Cluster } from './cluster.js';
 import { type Description, describeTransactions, hasNoTransactions, listTransactions } from './coordinators.js';

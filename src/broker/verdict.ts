@@ -1,6 +1,7 @@
 // What became of a snapshot's transaction, by the rules of Kafka's TransactionCoordinator.
-import { label } from '../connectors/job.js';
-import { neverBegun } from '../connectors/model.js';
+
+import { neverBegun } from '../connectors/transactions.js';
+import { label } from '../words.js';
 import type { Description } from './coordinators.js';
 import type { Held } from './job-ids.js';
 import type { BrokerTransaction, CheckedTransaction, TransactionVerdict } from './model.js';

@@ -1,7 +1,7 @@
 import type { RewriteResult } from '../index.js';
-import { byteSize, plural } from '../words.js';
+import { byteSize, label, plural } from '../words.js';
 import { checkLines } from './commands/check.js';
-import { diffLines, operatorName, pendingLines } from './state-lines.js';
+import { diffLines, pendingLines } from './state-lines.js';
 import { briefTable, shellWord } from './text.js';
 
 export function rewriteHeadline({ dryRun, changed, targets, output, action }: RewriteResult): string {
@@ -15,7 +15,7 @@ export function rewriteHeadline({ dryRun, changed, targets, output, action }: Re
 }
 
 export function changeRows({ changes }: RewriteResult): string[][] {
-  return changes.map(({ operator, uid, change }) => [operatorName({ id: operator, uid }), change]);
+  return changes.map(({ operator, uid, change }) => [label({ id: operator, uid }), change]);
 }
 
 export function rewriteLines(result: RewriteResult, verbose = false): string[] {

@@ -5,10 +5,6 @@ import { briefTable } from './text.js';
 
 const BRIEF_DIFF_LINES = 200;
 
-export function operatorName({ id, uid }: Pick<OperatorView, 'id' | 'uid'>): string {
-  return uid ?? id;
-}
-
 export function toCommit(connector: ConnectorView | null): TransactionView[] {
   return (
     connector?.transactions?.filter(({ onRestore, producerId }) => onRestore === 'commit' && producerId !== '-1') ?? []

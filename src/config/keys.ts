@@ -91,7 +91,6 @@ export const DIFFERENT_DEFAULTS: Readonly<
 /** PscKafkaProducer makes 100 of any higher `retries`, Kafka's unlimited default included. No setting stops it. */
 export const MOST_RETRIES = 1000;
 
-export const CLUSTER_URI = 'psc.cluster.uri';
 export const METADATA_PREFIX = 'psc.metadata.';
 
 export function pscKey(side: ClientSide, key: string): string {

@@ -1,9 +1,9 @@
+import { CLUSTER_URI_KEY } from '../connectors/psc-properties.js';
 import { parseClusterUri } from '../connectors/topic-uri.js';
 import { locate, PscMigrateError } from '../errors.js';
 import type { Property } from '../storage/properties.js';
 import { DISCOVERY_KEYS, discover, discoveryOf, securityProtocol } from './discovery.js';
 import {
-  CLUSTER_URI,
   DIFFERENT_DEFAULTS,
   isConnectorOption,
   isKafkaKey,
@@ -33,7 +33,7 @@ export async function toKafka(
   if (clusterUri) cluster.push(['security.protocol', securityProtocol(clusterUri)]);
 
   rewrite.each((property) => {
-    if (property.key === CLUSTER_URI || DISCOVERY_KEYS.includes(property.key)) {
+    if (property.key === CLUSTER_URI_KEY || DISCOVERY_KEYS.includes(property.key)) {
       for (const setting of cluster.splice(0)) rewrite.set(...setting);
       if (brokers.length === 0) rewrite.omit(property, 'no-equivalent', 'Kafka takes a list of brokers', 'info');
       else rewrite.remark(property, 'info', 'in-brokers', 'gives way to bootstrap.servers and security.protocol.');
@@ -67,11 +67,11 @@ async function clusterOf(
 
 function namedCluster(rewrite: Rewrite, { clusterUri }: ConfigOptions): string | undefined {
   if (clusterUri !== undefined) return parseClusterUri(clusterUri);
-  const text = rewrite.value(CLUSTER_URI);
+  const text = rewrite.value(CLUSTER_URI_KEY);
   try {
     return text === undefined ? undefined : parseClusterUri(text);
   } catch (error) {
-    throw locate(error, rewrite.where(CLUSTER_URI));
+    throw locate(error, rewrite.where(CLUSTER_URI_KEY));
   }
 }
 

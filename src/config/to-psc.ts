@@ -1,11 +1,11 @@
 import { closest, distance } from 'fastest-levenshtein';
+import { CLUSTER_URI_KEY } from '../connectors/psc-properties.js';
 import { parseClusterUri } from '../connectors/topic-uri.js';
 import { PscMigrateError } from '../errors.js';
 import type { Property } from '../storage/properties.js';
 import { discoveryOf, discoverySettings, splitList, writeDiscoveryFile } from './discovery.js';
 import {
   belongsTo,
-  CLUSTER_URI,
   DIFFERENT_DEFAULTS,
   isConnectionKey,
   isConnectorOption,
@@ -45,7 +45,7 @@ export async function toPsc(
   const clusterUri = clusterUriOf(rewrite, options.clusterUri);
   const side = options.side ?? rewrite.side(belongsTo);
   const brokers = splitList(rewrite.value('bootstrap.servers'));
-  const cluster: Setting[] = [[CLUSTER_URI, clusterUri]];
+  const cluster: Setting[] = [[CLUSTER_URI_KEY, clusterUri]];
   if (brokers.length > 0) cluster.push(...discoverySettings(clusterUri, brokers, options.discoveryFile));
 
   rewrite.each((property) => {
@@ -93,7 +93,7 @@ function translate(rewrite: Rewrite, side: ClientSide, property: Property): void
       const reason =
         'PSC sets PLAINTEXT or SSL, whatever the properties say, so the brokers need a listener without SASL';
       rewrite.omit(property, 'no-sasl', reason, 'error');
-    } else rewrite.remark(property, 'info', 'in-cluster-uri', `is now the protocol of ${CLUSTER_URI}.`);
+    } else rewrite.remark(property, 'info', 'in-cluster-uri', `is now the protocol of ${CLUSTER_URI_KEY}.`);
   } else if (serializerKeys(side).includes(key)) {
     const twin = pscClass(value);
     if (twin) rewrite.set(pscKey(side, key), twin);

@@ -6,18 +6,8 @@ import type { ByteWriter } from '../binary/writer.js';
 import { groupBy } from '../collections.js';
 import { listMeta } from '../flink/operator-header.js';
 import type { SerializerSnapshot } from '../flink/serializer-snapshot.js';
-import {
-  type Client,
-  type Consumer,
-  type Decoded,
-  type Encoded,
-  type Marker,
-  type Offset,
-  type Partition,
-  type Stored,
-  type TopicPartition,
-  unsafeState,
-} from './model.js';
+import { type Decoded, type Encoded, type Stored, unsafeState } from './codec.js';
+import type { Client, Consumer, Marker, Offset, Partition, TopicPartition } from './model.js';
 import { namedState, usesFieldSerializer } from './named-state.js';
 import { parseTopicUri, type TopicUri } from './topic-uri.js';
 

@@ -4,20 +4,21 @@ import type { Finding } from '../errors.js';
 import { managedStreams } from '../flink/backends.js';
 import { stateEnds } from '../flink/operator-state.js';
 import { sizeOf } from '../flink/stream-handle.js';
-import { byteSize, plural, some } from '../words.js';
-import { type JobOperator, label } from './job.js';
+import { byteSize, label, partitionKey, plural, some } from '../words.js';
+import type { JobOperator } from './job.js';
 import {
   type Consumer,
   isReader,
   isSource,
   isWriter,
-  partitionKeys,
   partitionName,
+  partitionNumbers,
   type Reader,
   type Source,
   type TopicPartition,
   type Writer,
 } from './model.js';
+import { isDeferred } from './transactions.js';
 
 type Warn = (code: string, message: string) => void;
 
@@ -43,7 +44,7 @@ export function stateFindings(operators: readonly JobOperator[], checkpointId: b
 export function shadowConflicts({ partitions, shadowed = [] }: Consumer): string[] {
   if (shadowed.length === 0) return [];
   const [kafka, psc] = [shadowed, partitions].map(
-    (list) => new Map(list.map(({ topic, partition, next }) => [`${topic}:${partition}`, next])),
+    (list) => new Map(list.map((item) => [partitionKey(item), item.next])),
   );
   return unique([...(kafka?.keys() ?? []), ...(psc?.keys() ?? [])])
     .filter((name) => kafka?.get(name) !== psc?.get(name))
@@ -82,7 +83,7 @@ export function enumeratorMismatch({
   partitions,
   discovered,
 }: Source): Record<'unheld' | 'unassigned', TopicPartition[]> {
-  const keyOf = partitionKeys();
+  const keyOf = partitionNumbers();
   const held = partitions.filter(({ subtask }) => subtask !== undefined);
   const assigned = discovered.filter((item) => item.assigned);
   const [heldKeys, assignedKeys] = [new Set(held.map(keyOf)), new Set(assigned.map(keyOf))];
@@ -93,7 +94,7 @@ export function enumeratorMismatch({
 }
 
 export function hasDuplicates({ partitions }: Reader): boolean {
-  return new Set(partitions.map(partitionKeys())).size < partitions.length;
+  return new Set(partitions.map(partitionNumbers())).size < partitions.length;
 }
 
 function checkEnumerator(source: Source, warn: Warn): void {
@@ -116,7 +117,7 @@ function checkTransactions(writer: Writer, checkpointId: bigint, warn: Warn): vo
     if (hints > 1) warn('several-hints', `The producer has ${hints} id hints, and a restore throws on more than one.`);
     return;
   }
-  const later = writer.transactions.filter(({ group }) => (writer.groups[group]?.checkpointId ?? 0n) > checkpointId);
+  const later = writer.transactions.filter(({ group }) => isDeferred(writer, group, checkpointId));
   if (later.length > 0) {
     warn(
       'committable-above-checkpoint',

@@ -11,8 +11,9 @@ import { missingFiles } from '../flink/state-files.js';
 import { fileHandles } from '../flink/traverse.js';
 import { mapConcurrently } from '../storage/concurrency.js';
 import type { Storage } from '../storage/storage.js';
+import { type Encoded, unsafeState } from './codec.js';
 import { decodeConsumer, encodeConsumer, OFFSETS_STATE } from './consumer.js';
-import { type Connector, type Encoded, isSource, unsafeState } from './model.js';
+import { type Connector, isSource } from './model.js';
 import { decodeProducer, encodeProducer, HINT_STATES, namesProducer, TRANSACTIONS_STATE } from './producer.js';
 import { decodeSink, encodeSink } from './sink.js';
 import { decodeSource, encodeSource } from './source.js';
@@ -166,11 +167,6 @@ export function encodeConnector(connector: Connector): Encoded {
 export function requireDecoded(operators: readonly JobOperator[]): void {
   const problem = operators.find((operator) => operator.problem)?.problem;
   if (problem) throw problem;
-}
-
-/** How messages name an operator. */
-export function label({ id, uid }: { readonly id: string; readonly uid?: string }): string {
-  return uid ?? id;
 }
 
 /** Runs `work`, and names the operator in its errors. */

@@ -1,8 +1,5 @@
 // The neutral model: every connector's state decodes into it, and encodes from it.
 
-import type { Budget } from '../binary/reader.js';
-import { PscMigrateError } from '../errors.js';
-import type { NewState, OperatorState } from '../flink/operator-state.js';
 import type { SerializerSnapshot } from '../flink/serializer-snapshot.js';
 import type { Batch, SinkFraming } from '../flink/sink-state.js';
 import type { CoordinatorFraming } from '../flink/source-state.js';
@@ -12,13 +9,16 @@ export type Client = 'kafka' | 'psc';
 export type Marker = 'earliest' | 'latest' | 'group' | 'not-set';
 export type Offset = bigint | Marker;
 
-export interface TopicPartition {
+export interface Topic {
   readonly topic: string;
-  readonly partition: number;
   /** In PSC's state. */
   readonly clusterUri?: string;
   /** In a dynamic source's state. */
   readonly clusterId?: string;
+}
+
+export interface TopicPartition extends Topic {
+  readonly partition: number;
 }
 
 export interface Partition extends TopicPartition {
@@ -157,23 +157,18 @@ export function isSource(connector: Connector | undefined): connector is Source 
   return connector !== undefined && 'discovered' in connector;
 }
 
-/** PSC 4 gives a transaction a producer id only with its first record. */
-export function neverBegun({ transactionalId, producerId }: Transaction): boolean {
-  return transactionalId === null || producerId < 0n;
-}
-
-/** Whether a restore has to commit it. */
-export function mustCommit(transaction: Transaction): boolean {
-  return transaction.onRestore === 'commit' && !neverBegun(transaction);
+/** The topic as its client spells it: for PSC, its URI. */
+export function topicName({ clusterUri = '', topic }: Topic): string {
+  return clusterUri + topic;
 }
 
 /** `orders:0`, behind the cluster id or URI where the state has one. */
-export function partitionName({ clusterId, clusterUri, topic, partition }: TopicPartition): string {
-  return `${inCluster(clusterId, (clusterUri ?? '') + topic)}:${partition}`;
+export function partitionName(item: TopicPartition): string {
+  return `${inCluster(item.clusterId, topicName(item))}:${item.partition}`;
 }
 
 /** Returns a function that gives equal partitions equal numbers. For many, that is far cheaper than their names. */
-export function partitionKeys(): (item: TopicPartition) => number {
+export function partitionNumbers(): (item: TopicPartition) => number {
   const topics = new Map<string, number>();
   let last: TopicPartition | undefined;
   let base = 0;
@@ -186,45 +181,4 @@ export function partitionKeys(): (item: TopicPartition) => number {
     }
     return base + item.partition;
   };
-}
-
-/** Changes or drops partitions in readers and enumerator alike. */
-export function mapPartitions<R extends Reader>(
-  reader: R,
-  change: <P extends TopicPartition>(partition: P) => P | undefined,
-): R {
-  const each = <P extends TopicPartition>(items: readonly P[]): P[] =>
-    items.map(change).filter((item) => item !== undefined);
-  return {
-    ...reader,
-    partitions: each(reader.partitions),
-    ...(isSource(reader) && { discovered: each(reader.discovered) }),
-  };
-}
-
-/** What a decoder is given of an operator. */
-export interface Stored {
-  /** By subtask index. */
-  readonly backends: ReadonlyMap<number, OperatorState>;
-  readonly coordinator: Buffer | undefined;
-  readonly budget: Budget;
-}
-
-export interface Decoded {
-  readonly connector: Connector;
-  /** The states that `connector` stands for. Encoding replaces them. */
-  readonly owned: readonly string[];
-}
-
-export interface Encoded {
-  states(subtask: number): NewState[];
-  readonly coordinator?: Buffer;
-}
-
-export function unsafeState(
-  message: string,
-  state?: string,
-  remedy = 'Leave this operator as it is by naming the others with --only, or drop it with edit.',
-): PscMigrateError {
-  return new PscMigrateError('UNSAFE_STATE', message, remedy, state === undefined ? {} : { state });
 }

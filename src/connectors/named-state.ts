@@ -4,7 +4,7 @@ import type { DistributionMode } from '../flink/operator-handle.js';
 import type { StateMeta } from '../flink/operator-header.js';
 import { readElements } from '../flink/operator-state.js';
 import type { SerializerSnapshot } from '../flink/serializer-snapshot.js';
-import { type Stored, unsafeState } from './model.js';
+import { type Stored, unsafeState } from './codec.js';
 
 /** A legacy connector's state across all subtasks. */
 export interface NamedState {

@@ -5,17 +5,8 @@ import { type ByteWriter, encode } from '../binary/writer.js';
 import { groupBy } from '../collections.js';
 import { listMeta, type StateMeta } from '../flink/operator-header.js';
 import { type SerializerSnapshot, simpleSnapshot } from '../flink/serializer-snapshot.js';
-import {
-  type Client,
-  type Decoded,
-  type Encoded,
-  type Hint,
-  type HintState,
-  type Producer,
-  type Stored,
-  type Transaction,
-  unsafeState,
-} from './model.js';
+import { type Decoded, type Encoded, type Stored, unsafeState } from './codec.js';
+import type { Client, Hint, HintState, Producer, Transaction } from './model.js';
 import { findMeta, namedState, usesFieldSerializer } from './named-state.js';
 
 export const TRANSACTIONS_STATE = 'state';

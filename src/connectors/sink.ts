@@ -5,7 +5,8 @@ import { groupBy } from '../collections.js';
 import type { NewState } from '../flink/operator-state.js';
 import { rawElement, rawListMeta, readRawList } from '../flink/raw-list.js';
 import { COMMITTER_STATE, collectorElement, readCollector, WRITER_STATE } from '../flink/sink-state.js';
-import { type Decoded, type Encoded, type Sink, type Stored, type Transaction, unsafeState } from './model.js';
+import { type Decoded, type Encoded, type Stored, unsafeState } from './codec.js';
+import type { Sink, Transaction } from './model.js';
 
 const COMMITTABLE_VERSION = 1;
 type Committable = Pick<Transaction, 'transactionalId' | 'producerId' | 'epoch'>;

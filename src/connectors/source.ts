@@ -9,6 +9,7 @@ import {
   type ReadVersioned,
   readCoordinator,
 } from '../flink/source-state.js';
+import { type Decoded, type Encoded, type Stored, unsafeState } from './codec.js';
 import {
   DYNAMIC_SPLIT_VERSION,
   type Enumerators,
@@ -18,7 +19,7 @@ import {
   writeDynamicSplit,
 } from './dynamic.js';
 import { readEnumerator, writeEnumerator } from './enumerator.js';
-import { type Decoded, type Encoded, type Partition, type Source, type Stored, unsafeState } from './model.js';
+import type { Partition, Source } from './model.js';
 import { PSC_VERSION, readSplit, writeSplit } from './split.js';
 
 interface Layout {

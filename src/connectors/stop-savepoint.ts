@@ -3,8 +3,9 @@
 import { walkJavaStream } from '../binary/java-serialization.js';
 import { ByteReader } from '../binary/reader.js';
 import type { Finding } from '../errors.js';
+import { label } from '../words.js';
 import { hasDuplicates } from './findings.js';
-import { type Job, type JobOperator, label } from './job.js';
+import type { Job, JobOperator } from './job.js';
 
 /** SavepointType.PostCheckpointAction. */
 const STOPPING = ['SUSPEND', 'TERMINATE'];

@@ -1,4 +1,5 @@
 import { groupBy, unique } from '../collections.js';
+import { idPrefix } from '../connectors/transactions.js';
 import type { OperatorView } from '../connectors/view.js';
 import type { Finding } from '../errors.js';
 import { some } from '../words.js';
@@ -6,16 +7,19 @@ import type { FleetResult } from './model.js';
 
 /** A sink that uses no transactions keeps its builder's default prefix in its state all the same. */
 const DEFAULT_PREFIXES = ['kafka-sink', 'psc-sink'];
+const NUMBERS = { producer: '-*', sink: '-*-*' } as const;
 
 /** Jobs move through their ids, so two that share a form collide sooner or later, whichever ids they hold now. */
 export function idForms(operators: readonly OperatorView[]): string[] {
   return unique(
     operators.flatMap(({ connector }) => [
-      ...(connector?.transactions ?? []).map(({ transactionalId: id }) =>
-        connector?.kind === 'producer' ? id.replace(/-\d+$/, '-*') : id.replace(/-\d+-\d+$/, '-*-*'),
-      ),
+      ...(connector?.transactions ?? []).map(({ transactionalId: id }) => {
+        const api = connector?.kind === 'producer' ? 'producer' : 'sink';
+        const prefix = idPrefix(id, api);
+        return prefix === undefined ? id : prefix + NUMBERS[api];
+      }),
       ...(connector?.transactionalIdPrefixes ?? []).flatMap((prefix) =>
-        DEFAULT_PREFIXES.includes(prefix) ? [] : `${prefix}-*-*`,
+        DEFAULT_PREFIXES.includes(prefix) ? [] : prefix + NUMBERS.sink,
       ),
     ]),
   );

@@ -9,13 +9,13 @@ import {
 } from '../broker/index.js';
 import { unique } from '../collections.js';
 import { stateFindings } from '../connectors/findings.js';
-import { type Job, label, requireDecoded } from '../connectors/job.js';
+import { type Job, requireDecoded } from '../connectors/job.js';
 import { isReader } from '../connectors/model.js';
 import { type Finding, PscMigrateError } from '../errors.js';
 import { noMatch } from '../migration/select.js';
 import type { RegistryOptions } from '../schema/model.js';
 import type { TopicReaders, UnreadSchemas } from '../schema/unread.js';
-import { some } from '../words.js';
+import { label, some } from '../words.js';
 import { type JobOptions, readJobWith } from './job.js';
 
 export interface SchemaCheckOptions {

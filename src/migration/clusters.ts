@@ -1,13 +1,13 @@
 // Which cluster a partition or a producer belongs to, by a plan's rules.
 import type { JobOperator } from '../connectors/job.js';
-import type { TopicPartition } from '../connectors/model.js';
+import type { Topic } from '../connectors/model.js';
 import { parseClusterUri } from '../connectors/topic-uri.js';
 import { PscMigrateError } from '../errors.js';
 import type { ClusterRule } from './plan.js';
 import { isNamed } from './select.js';
 
 /** Where state lives. A producer's state names no topic. */
-export interface Place extends Partial<Omit<TopicPartition, 'partition'>> {
+export interface Place extends Partial<Topic> {
   readonly operator: JobOperator;
 }
 

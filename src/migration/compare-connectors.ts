@@ -10,7 +10,6 @@ import {
   isReader,
   isSource,
   isWriter,
-  neverBegun,
   type Partition,
   type Producer,
   partitionName,
@@ -18,8 +17,9 @@ import {
   type TopicPartition,
   type Writer,
 } from '../connectors/model.js';
+import { neverBegun } from '../connectors/transactions.js';
 import { renameClasses, writeSerializerSnapshot } from '../flink/serializer-snapshot.js';
-import { inCluster } from '../words.js';
+import { inCluster, partitionKey } from '../words.js';
 import type { Differ, Difference } from './compare.js';
 
 /** Named values. A name that occurs twice has both. */
@@ -52,7 +52,7 @@ export function compareConnectors(before: Connector | undefined, after: Connecto
   // Only PSC's state names clusters, so they count only between two of those.
   const withUris = readers.every((reader) => reader?.client === 'psc');
   const nameOf = (item: TopicPartition): string =>
-    withUris ? partitionName(item) : `${inCluster(item.clusterId, item.topic)}:${item.partition}`;
+    withUris ? partitionName(item) : inCluster(item.clusterId, partitionKey(item));
   const compare = <C>(
     kind: Difference['kind'],
     [a, b]: (C | undefined)[],

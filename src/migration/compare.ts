@@ -1,10 +1,11 @@
 // Lists what differs between two snapshots, apart from what a conversion changes on purpose.
-import { type Job, type JobOperator, label } from '../connectors/job.js';
+import type { Job, JobOperator } from '../connectors/job.js';
 import { isWriter } from '../connectors/model.js';
 import { hasCode } from '../errors.js';
 import { decodedAlike } from '../flink/metadata.js';
 import { fileHandles } from '../flink/traverse.js';
 import { mapConcurrently } from '../storage/concurrency.js';
+import { label } from '../words.js';
 import { type CarriedOptions, compareCarried } from './compare-carried.js';
 import { compareConnectors } from './compare-connectors.js';
 

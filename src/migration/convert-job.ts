@@ -2,13 +2,13 @@
 import { type Job, type JobOperator, requireDecoded, within } from '../connectors/job.js';
 import { type Connector, isLegacy, isReader, isSource } from '../connectors/model.js';
 import { kindName, plural } from '../words.js';
+import { assignPartitions } from './assignment.js';
 import { convert } from './convert.js';
 import type { Notes } from './notes.js';
 import { withoutClashes } from './operator-moves.js';
 import type { Plan } from './plan.js';
 import { noKafkaState, operatorsNamed } from './select.js';
 import { assertReadable, type Target, targetOf } from './targets.js';
-import { assignPartitions } from './topic-edits.js';
 import { upgrade } from './upgrade.js';
 import { ClusterUris } from './uris.js';
 

@@ -1,7 +1,9 @@
 // Makes one operator's connector state what a target release reads. What it reads already is returned as it is.
+
+import { unsafeState } from '../connectors/codec.js';
 import { OFFSETS_STATE, partitionClass } from '../connectors/consumer.js';
 import { shadowConflicts } from '../connectors/findings.js';
-import { type JobOperator, label } from '../connectors/job.js';
+import type { JobOperator } from '../connectors/job.js';
 import {
   type Connector,
   type Consumer,
@@ -11,13 +13,12 @@ import {
   type Reader,
   type Sink,
   type Source,
-  unsafeState,
   type Writer,
 } from '../connectors/model.js';
 import { withCurrentHint } from '../connectors/producer.js';
 import { PscMigrateError } from '../errors.js';
 import { classesOf, renameClasses } from '../flink/serializer-snapshot.js';
-import { plural } from '../words.js';
+import { label, plural } from '../words.js';
 import { resolveClass } from './compatibility.js';
 import type { Notes } from './notes.js';
 import type { Plan } from './plan.js';

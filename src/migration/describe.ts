@@ -5,7 +5,7 @@ import { encodeConnector, type JobOperator } from '../connectors/job.js';
 import { connectorView } from '../connectors/view.js';
 import { stateNames } from '../flink/backends.js';
 import type { Metadata } from '../flink/metadata.js';
-import { kindName } from '../words.js';
+import { inCluster, kindName } from '../words.js';
 
 /** Past this many changed lines the shortest diff takes too long to find, and all lines are shown. */
 const MAX_EDITS = 3000;
@@ -42,7 +42,7 @@ function describeOperator(operator: JobOperator): string[] {
     ]) ?? [],
     view?.partitions?.map(
       ({ clusterId, topicUri, topic, partition, nextOffset, stopOffset }) =>
-        `partition ${clusterId ? `${clusterId}/` : ''}${topicUri ?? topic}:${partition} next ${nextOffset}${stopOffset ? ` stop ${stopOffset}` : ''}`,
+        `partition ${inCluster(clusterId, topicUri ?? topic)}:${partition} next ${nextOffset}${stopOffset ? ` stop ${stopOffset}` : ''}`,
     ) ?? [],
     view?.transactions
       ?.map(

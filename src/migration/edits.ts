@@ -1,16 +1,26 @@
 // Applies a plan's edits in order, and checks what they leave.
 import { groupBy, unique } from '../collections.js';
+import { unsafeState } from '../connectors/codec.js';
 import { type JobOperator, type Operators, requireDecoded } from '../connectors/job.js';
-import { isReader, type Reader, unsafeState } from '../connectors/model.js';
+import { isReader, type Reader } from '../connectors/model.js';
+import { topicsOf } from '../connectors/topics.js';
 import { locate, PscMigrateError } from '../errors.js';
+import { partitionKey } from '../words.js';
 import { assertOneOffsetList } from './convert.js';
-import { addPartition, editOffsets, type OffsetContext, partitionMatcher, partitionsOf } from './offset-edits.js';
+import {
+  addPartition,
+  editOffsets,
+  type OffsetContext,
+  type OffsetEdit,
+  partitionMatcher,
+  partitionsOf,
+} from './offset-edits.js';
 import { dropOperator, dropTransaction } from './operator-edits.js';
 import { moveOperator } from './operator-moves.js';
-import type { Edit, PartitionEdit, Plan } from './plan.js';
+import type { Edit, Plan } from './plan.js';
+import { type ReaderOperator, readersOf, readersToExtend } from './readers.js';
 import { noMatch, operatorsNamed } from './select.js';
-import { editTopic, type ReaderOperator, readersOf, readersToExtend } from './topic-edits.js';
-import { topicsOf } from './uris.js';
+import { editTopic } from './topic-edits.js';
 
 export async function applyEdits(
   before: Operators,
@@ -64,10 +74,7 @@ function applyEdit(
   }
 }
 
-function holders(
-  operators: Operators,
-  edit: Extract<PartitionEdit, { op: 'set-offset' | 'shift-offset' }>,
-): ReaderOperator[] {
+function holders(operators: Operators, edit: OffsetEdit): ReaderOperator[] {
   if (edit.topic === undefined && edit.partition !== undefined)
     throw new PscMigrateError(
       'USAGE',
@@ -77,9 +84,7 @@ function holders(
   const readers = readersOf(operators, edit);
   const found = readers.filter(({ connector }) => partitionsOf(connector).some(partitionMatcher(edit)));
   if (found.length > 0) return found;
-  const known = readers.flatMap(({ connector }) =>
-    connector.partitions.map(({ topic, partition }) => `${topic}:${partition}`),
-  );
+  const known = readers.flatMap(({ connector }) => connector.partitions.map(partitionKey));
   throw noMatch('partition', `${edit.topic}:${edit.partition ?? '*'}`, known, 'Add a new one with --add-partition.');
 }
 

@@ -1,9 +1,9 @@
 // Connector state as a file that outlives its snapshot.
 import { groupBy, unique } from '../collections.js';
-import { type Job, label, requireDecoded } from '../connectors/job.js';
+import { type Job, requireDecoded } from '../connectors/job.js';
 import { type ConnectorView, connectorView, type PartitionView, type TransactionView } from '../connectors/view.js';
 import { PscMigrateError } from '../errors.js';
-import { some, unicodeEscape } from '../words.js';
+import { label, partitionKey, some, unicodeEscape } from '../words.js';
 import { assertOneOffsetList } from './convert.js';
 import { noKafkaState, operatorsNamed } from './select.js';
 
@@ -81,7 +81,7 @@ function asciiJson(value: unknown): string {
 
 /** These formats hold one number for each topic and partition. */
 function plainOffsets<P extends Omit<PartitionView, 'subtask'>>(partitions: readonly P[]): readonly P[] {
-  const byName = [...groupBy(partitions, ({ topic, partition }) => `${topic}:${partition}`)];
+  const byName = [...groupBy(partitions, partitionKey)];
   const markers = byName.filter(([, same]) => same.some(({ nextOffset }) => !/^\d+$/.test(nextOffset)));
   const twice = byName.filter(([, same]) => same.length > 1);
   const refuse = (list: typeof byName, problem: string, remedy: string): void => {

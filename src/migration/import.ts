@@ -1,30 +1,29 @@
 // Puts the offsets and transactions of a file into a job.
 import { groupBy } from '../collections.js';
-import { type Job, type JobOperator, label, type Operators, requireDecoded } from '../connectors/job.js';
+import { unsafeState } from '../connectors/codec.js';
+import { type Job, type JobOperator, type Operators, requireDecoded } from '../connectors/job.js';
 import {
   isReader,
   isSource,
   isWriter,
   type Marker,
-  mustCommit,
   type Offset,
   type Partition,
   partitionName,
   type Reader,
-  type TopicPartition,
   type Transaction,
-  unsafeState,
   type Writer,
 } from '../connectors/model.js';
+import { isDeferred, mustCommit } from '../connectors/transactions.js';
 import { locate, PscMigrateError } from '../errors.js';
-import { kindName, plural, some } from '../words.js';
+import { kindName, label, partitionKey, plural, some } from '../words.js';
 import { changeReaders } from './edits.js';
 import type { ExportedOperator, ExportedState } from './export.js';
 import type { Imported, OffsetRow } from './import-file.js';
 import type { Notes } from './notes.js';
 import { noteOffsets, partitionsOf } from './offset-edits.js';
+import { placeTopic, type ReaderOperator, readersIn } from './readers.js';
 import { noMatch, operatorsNamed } from './select.js';
-import { placeTopic, type ReaderOperator, readersIn } from './topic-edits.js';
 
 type Entry = Omit<Partition, 'subtask'>;
 
@@ -120,23 +119,22 @@ async function importRows(
   notes: Notes,
 ): Promise<Operators> {
   requireDecoded(scope);
-  const key = ({ topic, partition }: TopicPartition): string => `${topic}:${partition}`;
   const held = groupBy(
     readersIn(scope, {}).flatMap((reader) => partitionsOf(reader.connector).map((item) => ({ reader, item }))),
-    ({ item }) => key(item),
+    ({ item }) => partitionKey(item),
   );
   const matches = rows.map((row) => {
-    const [match, second] = held.get(key(row)) ?? [];
+    const [match, second] = held.get(partitionKey(row)) ?? [];
     if (match && !second) return { reader: match.reader, entry: { ...match.item, next: BigInt(row.offset) } };
     const error = match
       ? new PscMigrateError(
           'USAGE',
-          `The snapshot has ${key(row)} more than once, and CSV cannot say which is meant.`,
+          `The snapshot has ${partitionKey(row)} more than once, and CSV cannot say which is meant.`,
           'Choose a source with --only, or import JSON.',
         )
       : noMatch(
           'partition',
-          key(row),
+          partitionKey(row),
           [...held.keys()],
           'Remove the row, or first add the partition with edit --add-partition.',
         );
@@ -230,9 +228,7 @@ function addTransactions(
           remedy,
         );
       ids.add(transactionalId);
-      const usable = writer.groups.flatMap((group, index) =>
-        'checkpointId' in group && (group.checkpointId ?? 0n) > checkpointId ? [] : index,
-      );
+      const usable = [...writer.groups.keys()].filter((group) => !isDeferred(writer, group, checkpointId));
       const group = usable[item.subtask % usable.length];
       if (group === undefined)
         throw unsafeState('The committer has no finished checkpoint to file a transaction under.', undefined, remedy);

@@ -1,6 +1,6 @@
 import { groupBy, unique } from '../collections.js';
 import { stateFindings } from '../connectors/findings.js';
-import { type Job, label } from '../connectors/job.js';
+import type { Job } from '../connectors/job.js';
 import { type OperatorView, operatorView } from '../connectors/view.js';
 import type { Finding } from '../errors.js';
 import { oldestReader, releaseName } from '../flink/releases.js';
@@ -9,7 +9,7 @@ import { stateSizes } from '../flink/sizes.js';
 import { catalogStates } from '../flink/state-catalog.js';
 import type { MissingFile } from '../flink/state-files.js';
 import { fileHandles } from '../flink/traverse.js';
-import { plural, some } from '../words.js';
+import { label, plural, some } from '../words.js';
 import { unclaimed } from './unclaimed.js';
 
 export interface StateReport {

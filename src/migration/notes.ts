@@ -1,5 +1,6 @@
-import { type JobOperator, label } from '../connectors/job.js';
+import type { JobOperator } from '../connectors/job.js';
 import type { Finding } from '../errors.js';
+import { label } from '../words.js';
 import type { Resolution } from './compatibility.js';
 
 export interface Change {

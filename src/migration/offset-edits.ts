@@ -12,8 +12,8 @@ import { plural, some } from '../words.js';
 import type { Notes } from './notes.js';
 import type { OffsetLookup } from './offset-lookup.js';
 import type { PartitionEdit } from './plan.js';
+import { placeTopic, type ReaderOperator, topicMatcher } from './readers.js';
 import { MAX_OFFSET, parseStart, type Start } from './start.js';
-import { placeTopic, type ReaderOperator, topicMatcher } from './topic-edits.js';
 
 export interface OffsetContext {
   readonly notes: Notes;
@@ -22,7 +22,7 @@ export interface OffsetContext {
   readonly group?: string;
 }
 
-type OffsetEdit = Extract<PartitionEdit, { op: 'set-offset' | 'shift-offset' }>;
+export type OffsetEdit = Extract<PartitionEdit, { op: 'set-offset' | 'shift-offset' }>;
 type Fallback = Pick<Extract<PartitionEdit, { op: 'set-offset' }>, 'group' | 'fallback'>;
 
 /** The partitions that readers hold, and those that an enumerator has yet to hand out. */

@@ -1,7 +1,9 @@
 // Edits that drop an operator, one of its named states or one of its transactions.
 import { groupBy } from '../collections.js';
+import { unsafeState } from '../connectors/codec.js';
 import { type Job, type JobOperator, type Operators, readOperator } from '../connectors/job.js';
-import { isReader, isWriter, mustCommit, unsafeState } from '../connectors/model.js';
+import { isReader, isWriter } from '../connectors/model.js';
+import { mustCommit } from '../connectors/transactions.js';
 import { locate } from '../errors.js';
 import { stateNames } from '../flink/backends.js';
 import { READER_STATE } from '../flink/source-state.js';

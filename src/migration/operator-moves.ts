@@ -1,11 +1,12 @@
 // Gives an operator's state to another uid or id.
 import { groupBy } from '../collections.js';
-import { type JobOperator, label, type Operators } from '../connectors/job.js';
+import type { JobOperator, Operators } from '../connectors/job.js';
 import { isWriter } from '../connectors/model.js';
+import { idPrefix } from '../connectors/transactions.js';
 import { PscMigrateError } from '../errors.js';
 import { committerUid, isOperatorId, operatorId } from '../flink/operator-id.js';
 import { hasState } from '../flink/traverse.js';
-import { some } from '../words.js';
+import { label, some } from '../words.js';
 import type { Notes } from './notes.js';
 import type { Edit } from './plan.js';
 import { isNamed, operatorsNamed } from './select.js';
@@ -62,14 +63,11 @@ function committersOf(writer: JobOperator, operators: Operators, name: string): 
   const { connector } = writer;
   if (byUid.length > 0 || writer.uid !== undefined || connector?.kind !== 'sink-writer') return byUid;
   const committers = operators.filter((other) => other.connector?.kind === 'sink-committer' && other.uid === undefined);
-  const prefix = `${connector.writers?.[0]?.prefix}-`;
+  const prefix = connector.writers?.[0]?.prefix ?? '';
   const own = committers.find(
     ({ connector: other }) =>
       isWriter(other) &&
-      other.transactions.some(
-        ({ transactionalId }) =>
-          transactionalId?.startsWith(prefix) && /^\d+-\d+$/.test(transactionalId.slice(prefix.length)),
-      ),
+      other.transactions.some(({ transactionalId }) => idPrefix(transactionalId ?? '', 'sink') === prefix),
   );
   const alone = operators.filter((other) => other.connector?.kind === 'sink-writer').length === 1;
   return own

@@ -3,13 +3,13 @@ import { stateFindings } from '../connectors/findings.js';
 import { type Job, type JobOperator, within } from '../connectors/job.js';
 import { PscMigrateError } from '../errors.js';
 import { hasState } from '../flink/traverse.js';
+import { assignPartitions } from './assignment.js';
 import { type Converted, convertJob, type Direction } from './convert-job.js';
 import { applyEdits, checkEdited } from './edits.js';
 import { Notes } from './notes.js';
 import type { OffsetContext } from './offset-edits.js';
 import { dropStates } from './operator-edits.js';
 import type { Plan } from './plan.js';
-import { assignPartitions } from './topic-edits.js';
 import { unclaimed } from './unclaimed.js';
 
 export type Action = Direction | 'edit' | 'import';

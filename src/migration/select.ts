@@ -1,10 +1,10 @@
 // Finds what a user named, and suggests near names where there is nothing.
 import { distance } from 'fastest-levenshtein';
 import { unique } from '../collections.js';
-import { type JobOperator, label } from '../connectors/job.js';
+import type { JobOperator } from '../connectors/job.js';
 import { PscMigrateError } from '../errors.js';
 import { committerUid, isOperatorId, operatorId } from '../flink/operator-id.js';
-import { some } from '../words.js';
+import { label, some } from '../words.js';
 
 const hashes = new Map<string, readonly string[]>();
 const MAX_HASHES = 10_000;

@@ -1,7 +1,7 @@
-import { type JobOperator, label } from '../connectors/job.js';
+import type { JobOperator } from '../connectors/job.js';
 import type { Finding } from '../errors.js';
 import { hasState } from '../flink/traverse.js';
-import { kindName } from '../words.js';
+import { kindName, label } from '../words.js';
 import { idsOf } from './select.js';
 
 /** Flink refuses to start with such state, or with --allowNonRestoredState drops it without a word. */

@@ -1,15 +1,9 @@
 // Turns a legacy consumer into a source, and a legacy producer into a sink's writer and committer.
 import { groupBy, unique } from '../collections.js';
+import { unsafeState } from '../connectors/codec.js';
 import type { JobOperator } from '../connectors/job.js';
-import {
-  type Consumer,
-  mustCommit,
-  type Producer,
-  partitionName,
-  type Sink,
-  type Source,
-  unsafeState,
-} from '../connectors/model.js';
+import { type Consumer, type Producer, partitionName, type Sink, type Source } from '../connectors/model.js';
+import { mustCommit } from '../connectors/transactions.js';
 import { PscMigrateError } from '../errors.js';
 import { emptySubtask, type Metadata, SINCE } from '../flink/metadata.js';
 import { committerUid, operatorId } from '../flink/operator-id.js';

@@ -1,52 +1,18 @@
 // Gives Kafka's topics their cluster URIs, and takes them from PSC's.
 import { groupBy, unique } from '../collections.js';
-import { type JobOperator, label } from '../connectors/job.js';
-import {
-  isReader,
-  isSource,
-  mapPartitions,
-  type Reader,
-  type Source,
-  type StreamCluster,
-  type TopicPartition,
-  unsafeState,
-} from '../connectors/model.js';
+import { unsafeState } from '../connectors/codec.js';
+import type { JobOperator } from '../connectors/job.js';
+import { isReader, isSource, type Reader, type StreamCluster, type Topic, topicName } from '../connectors/model.js';
+import { CLUSTER_URI_KEY } from '../connectors/psc-properties.js';
 import { parseClusterUri, parseTopicUri } from '../connectors/topic-uri.js';
+import { mapClusters, mapPartitions, topicsOf } from '../connectors/topics.js';
 import { PscMigrateError } from '../errors.js';
-import { some } from '../words.js';
+import { label, some } from '../words.js';
 import { clusterMatcher, type Place } from './clusters.js';
 import type { Notes } from './notes.js';
 import type { ClusterRule, Plan } from './plan.js';
 import { noMatch } from './select.js';
 import { unsupportedTarget } from './targets.js';
-
-export const CLUSTER_URI_KEY = 'psc.cluster.uri';
-
-type Topic = Omit<TopicPartition, 'partition'>;
-
-/** Each topic that a reader's state names, once. */
-export function topicsOf(reader: Reader): Topic[] {
-  const topics: Topic[] = [];
-  const seen = new Map<string, Topic[]>();
-  const add = ({ topic, clusterUri, clusterId }: Topic): void => {
-    const known = seen.get(topic) ?? [];
-    if (known.some((other) => other.clusterUri === clusterUri && other.clusterId === clusterId)) return;
-    topics.push({ topic, clusterUri, clusterId });
-    seen.set(topic, [...known, { topic, clusterUri, clusterId }]);
-  };
-  reader.partitions.forEach(add);
-  if (!isSource(reader)) return topics;
-  reader.discovered.forEach(add);
-  for (const { id, topics: names, properties } of reader.streams.flatMap(({ clusters }) => clusters)) {
-    for (const topic of names.filter((name) => !seen.get(name)?.some(({ clusterId }) => clusterId === id)))
-      add({ topic, clusterId: id, clusterUri: properties?.get(CLUSTER_URI_KEY) });
-  }
-  return topics;
-}
-
-function mapClusters(source: Source, change: (cluster: StreamCluster) => StreamCluster): Source {
-  return { ...source, streams: source.streams.map(({ id, clusters }) => ({ id, clusters: clusters.map(change) })) };
-}
 
 export class ClusterUris {
   private readonly plan: Plan;
@@ -103,7 +69,7 @@ export class ClusterUris {
       (topic) => topic.clusterUri !== (this.uriOf(operator, topic) ?? topic.clusterUri),
     );
     if (others.length === 0) return;
-    const uris = some(others.map(({ clusterUri, topic }) => `${clusterUri}${topic}`));
+    const uris = some(others.map(topicName));
     this.notes.warn(
       operator,
       'other-cluster',
@@ -163,7 +129,7 @@ export class ClusterUris {
         );
     }
     for (const same of groupBy(topics, ({ clusterId, topic }) => `${clusterId} ${topic}`).values()) {
-      const uris = same.map(({ clusterUri, topic }) => `${clusterUri}${topic}`);
+      const uris = same.map(topicName);
       if (uris.length > 1)
         throw unsafeState(
           `Kafka's state names no cluster, so these would become one topic: ${some(uris)}.`,

@@ -1,16 +1,17 @@
 // The two views of how snapshots differ: whether it matters, and what exactly.
 import { groupBy } from '../collections.js';
-import { type Job, type JobOperator, label } from '../connectors/job.js';
+import type { Job, JobOperator } from '../connectors/job.js';
 import { isReader, isWriter } from '../connectors/model.js';
+import { topicsOf } from '../connectors/topics.js';
 import type { Finding } from '../errors.js';
 import { stateNames } from '../flink/backends.js';
 import { operatorBytes } from '../flink/sizes.js';
 import { catalogStates } from '../flink/state-catalog.js';
 import { fileHandles, hasState } from '../flink/traverse.js';
+import { label } from '../words.js';
 import { compareJobs, type Difference } from './compare.js';
 import { describeJob, unifiedDiff } from './describe.js';
 import type { Progress } from './publish.js';
-import { topicsOf } from './uris.js';
 
 export interface Verification {
   readonly before: string;

@@ -1,11 +1,12 @@
 // What a module tells of a snapshot's operators.
 import { unique } from '../collections.js';
-import { type Job, type JobOperator, label } from '../connectors/job.js';
-import { isReader, isWriter, mustCommit, type Reader, type Writer } from '../connectors/model.js';
+import type { Job, JobOperator } from '../connectors/job.js';
+import { isReader, isWriter, type Reader, type Writer } from '../connectors/model.js';
+import { topicsOf } from '../connectors/topics.js';
+import { mustCommit } from '../connectors/transactions.js';
 import { type Finding, PscMigrateError } from '../errors.js';
 import type { ClusterRule, Edit } from '../migration/plan.js';
-import { topicsOf } from '../migration/uris.js';
-import { duration, some } from '../words.js';
+import { duration, label, some } from '../words.js';
 import type { Egress, Endpoint, Ingress, StatefunModule } from './module.js';
 
 function operatorOf({ operators }: Job, { uids }: Endpoint): JobOperator | undefined {

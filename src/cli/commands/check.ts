@@ -6,7 +6,7 @@ import {
   PscMigrateError,
   type SchemaCheckOptions,
 } from '../../index.js';
-import { duration, plural, some } from '../../words.js';
+import { duration, partitionKey, plural, some } from '../../words.js';
 import { type BrokerFlags, brokerFlags, brokerOptions } from '../broker-flags.js';
 import { type CommandSpec, repeatable } from '../command.js';
 import { badFlag, pair } from '../flags.js';
@@ -161,7 +161,7 @@ function partitionLines(partitions: readonly CheckedPartition[], verbose: boolea
   const columns: [string, (partition: CheckedPartition) => string | undefined, boolean?][] = [
     ['operator', ({ operator }) => operator, varies(({ operator }) => operator)],
     ['brokers', ({ bootstrapServers }) => bootstrapServers, varies(({ bootstrapServers }) => bootstrapServers)],
-    ['partition', ({ topic, partition }) => `${topic}:${partition}`],
+    ['partition', partitionKey],
     ['state', ({ verdict }) => verdict],
     ['next', ({ nextOffset }) => nextOffset],
     ['earliest', ({ earliestOffset }) => earliestOffset],

@@ -1,10 +1,10 @@
 import { groupBy, unique } from '../../collections.js';
 import { type Inspection, inspect as inspectSnapshot, type PartitionView } from '../../index.js';
-import { byteSize, inCluster, kindName, plural, some } from '../../words.js';
+import { byteSize, inCluster, kindName, label, plural, some } from '../../words.js';
 import type { CommandSpec } from '../command.js';
 import { inspectPage } from '../html/pages.js';
 import { type JobFlags, jobFlags, jobOptions, newUidFlag, SNAPSHOT } from '../job-flags.js';
-import { operatorName, pendingLines } from '../state-lines.js';
+import { pendingLines } from '../state-lines.js';
 import { briefTable } from '../text.js';
 
 type Operator = Inspection['operators'][number];
@@ -35,7 +35,7 @@ function inspectLines(result: Inspection, verbose: boolean): string[] {
   );
   const named = operators.some(({ name }) => name);
   const rows = operators.map((operator) => [
-    operatorName(operator),
+    label(operator),
     ...(named ? [operator.name ?? ''] : []),
     operator.finished ? 'finished' : String(operator.parallelism),
     byteSize(operator.bytes.total),
@@ -81,7 +81,7 @@ function stateRows(operator: Operator): string[][] {
     ['raw', bytes.raw || undefined],
     ['records in flight', bytes.channel || undefined],
   ];
-  return sizes.flatMap(([name, size]) => (size === undefined ? [] : [[operatorName(operator), name, byteSize(size)]]));
+  return sizes.flatMap(([name, size]) => (size === undefined ? [] : [[label(operator), name, byteSize(size)]]));
 }
 
 /** Many partitions are summed up by topic. */
@@ -92,7 +92,7 @@ function offsetLines(
 ): string[] {
   const topicOf = ({ clusterId, topicUri, topic }: PartitionView): string => inCluster(clusterId, topicUri ?? topic);
   const readers = operators.map((operator) => ({
-    name: operatorName(operator),
+    name: label(operator),
     partitions: operator.connector?.partitions ?? [],
   }));
   if (verbose || readers.reduce((count, { partitions }) => count + partitions.length, 0) <= BRIEF_PARTITIONS) {

@@ -1,7 +1,7 @@
 // What each command's page shows.
 import type { CheckResult, Finding, Inspection, OperatorView, RewriteResult } from '../../index.js';
-import { byteSize, duration, inCluster, kindName, plural } from '../../words.js';
-import { operatorName, toCommit } from '../state-lines.js';
+import { byteSize, duration, inCluster, kindName, label, plural } from '../../words.js';
+import { toCommit } from '../state-lines.js';
 import type { Bar, Page, Section, Tone } from './page.js';
 
 export function toneOf(findings: readonly Finding[]): Tone {
@@ -18,7 +18,7 @@ export function ranked(items: readonly (Omit<Bar, 'share'> & { readonly value: n
 
 function sizes(operators: readonly OperatorView[]): Section {
   const bars = operators.map((operator) => ({
-    label: operatorName(operator) + (operator.connector ? ` (${kindName(operator.connector)})` : ''),
+    label: label(operator) + (operator.connector ? ` (${kindName(operator.connector)})` : ''),
     value: operator.bytes.total,
     text: byteSize(operator.bytes.total),
   }));
@@ -83,7 +83,7 @@ export function inspectPage({
   const tone = toneOf(findings);
   const offsets = operators.flatMap((operator) =>
     (operator.connector?.partitions ?? []).map(({ topicUri, topic, partition, nextOffset }) => [
-      operatorName(operator),
+      label(operator),
       `${topicUri ?? topic}:${partition}`,
       nextOffset,
     ]),

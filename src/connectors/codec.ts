@@ -1,0 +1,32 @@
+// What every connector's decoder takes and gives, and what its encoder gives.
+import type { Budget } from '../binary/reader.js';
+import { PscMigrateError } from '../errors.js';
+import type { NewState, OperatorState } from '../flink/operator-state.js';
+import type { Connector } from './model.js';
+
+/** What a decoder is given of an operator. */
+export interface Stored {
+  /** By subtask index. */
+  readonly backends: ReadonlyMap<number, OperatorState>;
+  readonly coordinator: Buffer | undefined;
+  readonly budget: Budget;
+}
+
+export interface Decoded {
+  readonly connector: Connector;
+  /** The states that `connector` stands for. Encoding replaces them. */
+  readonly owned: readonly string[];
+}
+
+export interface Encoded {
+  states(subtask: number): NewState[];
+  readonly coordinator?: Buffer;
+}
+
+export function unsafeState(
+  message: string,
+  state?: string,
+  remedy = 'Leave this operator as it is by naming the others with --only, or drop it with edit.',
+): PscMigrateError {
+  return new PscMigrateError('UNSAFE_STATE', message, remedy, state === undefined ? {} : { state });
+}

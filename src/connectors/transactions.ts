@@ -1,0 +1,25 @@
+// What a restore makes of a writer's transactions, and how their ids are formed.
+import type { Transaction, Writer } from './model.js';
+
+/** PSC 4 gives a transaction a producer id only with its first record. */
+export function neverBegun({ transactionalId, producerId }: Transaction): boolean {
+  return transactionalId === null || producerId < 0n;
+}
+
+/** Whether a restore has to commit it. */
+export function mustCommit(transaction: Transaction): boolean {
+  return transaction.onRestore === 'commit' && !neverBegun(transaction);
+}
+
+/** Whether a group is filed under a checkpoint after the snapshot's, so that the restore itself does not commit it. */
+export function isDeferred(writer: Writer, group: number, checkpointId: bigint): boolean {
+  return writer.kind !== 'producer' && (writer.groups[group]?.checkpointId ?? 0n) > checkpointId;
+}
+
+/**
+ * A legacy producer's ids are `<prefix>-<number>`, and a sink's `<prefix>-<subtask>-<checkpoint id>`.
+ * Undefined for an id of another form.
+ */
+export function idPrefix(id: string, api: 'producer' | 'sink'): string | undefined {
+  return (api === 'producer' ? /^(.*)-\d+$/s : /^(.*)-\d+-\d+$/s).exec(id)?.[1];
+}
