@@ -7,8 +7,8 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const { version, dependencies } = JSON.parse(readFileSync(`${root}package.json`, 'utf8'));
 
 /**
- * Bundles the CLI into one function, which bin/psc-migrate.js calls. Only what every command needs is inlined; other
- * packages load on demand.
+ * Bundles the CLI into one function, which bin/psc-migrate.js calls. Only what every command needs is inlined, and
+ * p-limit, which `require` cannot load. Other packages load on demand.
  */
 export function bundleCli(outfile) {
   const { outputFiles } = buildSync({
@@ -23,7 +23,7 @@ export function bundleCli(outfile) {
     minifyWhitespace: true,
     minifySyntax: true,
     external: Object.keys(dependencies).filter(
-      (name) => !['commander', 'murmur-hash', 'fastest-levenshtein'].includes(name),
+      (name) => !['commander', 'murmur-hash', 'fastest-levenshtein', 'p-limit'].includes(name),
     ),
     define: { PACKAGE_VERSION: JSON.stringify(version) },
     logLevel: 'warning',

@@ -23,6 +23,21 @@ export function duration(milliseconds: number): string {
   return `${Math.floor(seconds / 86_400)} days`;
 }
 
+const UNITS: readonly (readonly [RegExp, number])[] = [
+  [/^(ms|millis?|milliseconds?)$/, 1],
+  [/^(s|secs?|seconds?)$/, 1000],
+  [/^(m|mins?|minutes?)$/, 60_000],
+  [/^(h|hours?)$/, 3_600_000],
+  [/^(d|days?)$/, 86_400_000],
+];
+
+/** The milliseconds of `15min` or `1.5 h`, in the units that Flink takes. Undefined without a unit. */
+export function parseDuration(text: string): number | undefined {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)\s*([a-z]+)$/.exec(text.trim().toLowerCase()) ?? [];
+  const factor = UNITS.find(([pattern]) => pattern.test(unit))?.[1];
+  return factor && Math.round(Number(amount) * factor);
+}
+
 /** `Kafka consumer`, `sink writer`. */
 export function kindName({
   client,

@@ -1,6 +1,6 @@
 // The grammar of java.io.ObjectOutputStream. Nothing is instantiated: the stream is only walked, to find its end.
-import { PscMigrateError } from '../errors.js';
-import type { ByteReader } from './reader.js';
+import type { PscMigrateError } from '../errors.js';
+import { type ByteReader, beyondLimit } from './reader.js';
 
 const STREAM_HEADER = 0xaced0005 | 0;
 const FIRST_HANDLE = 0x7e0000;
@@ -95,10 +95,7 @@ class Walker {
   }
 
   private tooDeep(): PscMigrateError {
-    const message = `Java-serialized objects nest more than ${MAX_DEPTH} deep.`;
-    return new PscMigrateError('LIMIT_EXCEEDED', message, 'Check that Flink wrote this file.', {
-      byte: this.reader.position,
-    });
+    return beyondLimit(`Java-serialized objects nest more than ${MAX_DEPTH} deep.`, this.reader.position);
   }
 
   private descriptor(depth: number, proxy: boolean): ClassDescriptor {

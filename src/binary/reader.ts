@@ -1,4 +1,4 @@
-import { PscMigrateError } from '../errors.js';
+import { hasCode, PscMigrateError } from '../errors.js';
 
 const ITEM_COST = 400;
 const ALWAYS_AFFORDABLE = 4 * 1024 * 1024;
@@ -38,6 +38,16 @@ const UNLIMITED = new Budget();
 export function damaged(message: string, byte?: number): PscMigrateError {
   const remedy = 'Fetch the snapshot again from where Flink wrote it, or use another one.';
   return new PscMigrateError('DAMAGED', message, remedy, byte === undefined ? {} : { byte });
+}
+
+/** For a limit that nothing which Flink writes comes near. */
+export function beyondLimit(message: string, byte?: number): PscMigrateError {
+  return new PscMigrateError(
+    'LIMIT_EXCEEDED',
+    message,
+    'Check that Flink wrote this file.',
+    byte === undefined ? {} : { byte },
+  );
 }
 
 /** java.io.DataInput over a buffer. It accepts only what Java writes, so what it reads encodes to the same bytes. */
@@ -145,12 +155,7 @@ export class ByteReader {
     most = MAX_LIST_ITEMS,
   ): T[] {
     if (count < 0 || count > this.remaining) throw this.fail(`Found an impossible number of ${what}: ${count}.`);
-    if (count > most) {
-      const message = `Found ${count} ${what}, and the limit is ${most}.`;
-      throw new PscMigrateError('LIMIT_EXCEEDED', message, 'Check that Flink wrote this file.', {
-        byte: this.position,
-      });
-    }
+    if (count > most) throw beyondLimit(`Found ${count} ${what}, and the limit is ${most}.`, this.position);
     const items: T[] = [];
     for (let index = 0; index < count; index++) {
       this.budget.spendItems(1);
@@ -199,8 +204,7 @@ export function attempt<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {
-    if (error instanceof PscMigrateError && (error.code === 'DAMAGED' || error.code === 'UNSUPPORTED'))
-      return undefined;
+    if (hasCode(error, 'DAMAGED', 'UNSUPPORTED')) return undefined;
     throw error;
   }
 }

@@ -1,7 +1,7 @@
 // Snappy's framing format, as org.xerial.snappy.SnappyFramedOutputStream writes it.
+import crc32c from 'crc-32/crc32c.js';
 import { compressSync, uncompressSync } from 'snappy';
-import { PscMigrateError } from '../errors.js';
-import { ByteReader } from './reader.js';
+import { ByteReader, beyondLimit } from './reader.js';
 import type { ByteWriter } from './writer.js';
 
 export const STREAM_IDENTIFIER = Buffer.from('\xff\x06\x00\x00sNaPpY', 'latin1');
@@ -10,16 +10,8 @@ const UNCOMPRESSED = 1;
 const FIRST_SKIPPABLE = 0x80;
 const BLOCK_BYTES = 64 * 1024;
 
-const CRC_TABLE = Uint32Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte;
-  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0x82f63b78 : crc >>> 1;
-  return crc;
-});
-
 function maskedCrc32c(bytes: Buffer): number {
-  let crc = -1;
-  for (const byte of bytes) crc = (CRC_TABLE[(crc ^ byte) & 0xff] as number) ^ (crc >>> 8);
-  crc = ~crc;
+  const crc = crc32c.buf(bytes);
   return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0;
 }
 
@@ -45,13 +37,7 @@ export function readChunks(bytes: Buffer, mostBytes: number): Unframed {
     positions.set(start, length);
     blocks.push(block);
     length += block.length;
-    if (length > mostBytes) {
-      throw new PscMigrateError(
-        'LIMIT_EXCEEDED',
-        `Compressed state holds more than ${mostBytes} bytes.`,
-        'Check that Flink wrote this file.',
-      );
-    }
+    if (length > mostBytes) throw beyondLimit(`Compressed state holds more than ${mostBytes} bytes.`);
   }
   return { plain: Buffer.concat(blocks), positions };
 }

@@ -1,8 +1,15 @@
 import { PscMigrateError } from '../errors.js';
+import type { BrokerOptions } from './model.js';
 
 export interface Address {
   readonly host: string;
   readonly port: number;
+}
+
+export type Route = Pick<BrokerOptions, 'bootstrapServers' | 'commandConfig'>;
+
+export function namesBrokers({ bootstrapServers, commandConfig }: Route): boolean {
+  return bootstrapServers !== undefined || commandConfig !== undefined;
 }
 
 export function addressName({ host, port }: Address): string {

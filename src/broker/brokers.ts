@@ -1,15 +1,15 @@
 // Which cluster each piece of state is checked against. An address inside a snapshot is never used.
+
+import { groupBy } from '../collections.js';
 import type { JobOperator } from '../connectors/job.js';
 import { PscMigrateError } from '../errors.js';
 import { clusterMatcher, type Place } from '../migration/clusters.js';
 import { label, some } from '../words.js';
-import { parseServers } from './address.js';
+import { namesBrokers, parseServers, type Route } from './address.js';
 import { readClientConfig } from './client-config.js';
 import { Cluster } from './cluster.js';
 import type { BrokerOptions } from './model.js';
 import { loadProtocol } from './protocol.js';
-
-type Route = Pick<BrokerOptions, 'bootstrapServers' | 'commandConfig'>;
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 /** Node's timers take no more. */
@@ -42,16 +42,9 @@ export class Brokers {
 
   /** Sorts items by their cluster, and connects to each. */
   async share<T>(items: readonly T[], placeOf: (item: T) => Place): Promise<Map<Cluster, T[]>> {
-    const routes = this.routes(items.map(placeOf));
-    const shares = new Map<Cluster, T[]>();
-    for (const [index, item] of items.entries()) {
-      const cluster = await this.connect(routes[index] as Route);
-      shares
-        .set(cluster, shares.get(cluster) ?? [])
-        .get(cluster)
-        ?.push(item);
-    }
-    return shares;
+    const clusters: Cluster[] = [];
+    for (const route of this.routes(items.map(placeOf))) clusters.push(await this.connect(route));
+    return groupBy(items, (_, index) => clusters[index] as Cluster);
   }
 
   /** Brokers that nothing was asked of must still answer, or a wrong address would pass. */
@@ -100,10 +93,6 @@ export class Brokers {
     await cluster.connect();
     return cluster;
   }
-}
-
-function namesBrokers({ bootstrapServers, commandConfig }: Route): boolean {
-  return bootstrapServers !== undefined || commandConfig !== undefined;
 }
 
 function noBrokers(operator: JobOperator, topic: string | undefined): PscMigrateError {

@@ -2,10 +2,10 @@
 import { groupBy } from '../collections.js';
 import { type Job, requireDecoded } from '../connectors/job.js';
 import type { Finding } from '../errors.js';
-import { plural, some } from '../words.js';
+import { plural } from '../words.js';
 import { withBrokers } from './brokers.js';
 import { commitAll, type Task, taskOf } from './end-transactions.js';
-import { deferredFindings, lossFindings, otherFindings } from './findings.js';
+import { deferredFindings, ids, lossFindings, otherFindings } from './findings.js';
 import type { CommitResult, CommitSettings } from './model.js';
 import { surveyTransactions } from './transactions.js';
 
@@ -55,14 +55,10 @@ function failureFindings(tasks: readonly Task[]): Finding[] {
   return [...groupBy(failed, ({ outcome, failure }) => `${outcome} ${failure.code}`).values()].flatMap((same) =>
     same.slice(0, 1).map(({ outcome, failure }): Finding => {
       const state = outcome === 'in-doubt' ? 'may or may not be committed' : 'not committed';
-      const ids = some(
-        same.map(({ transactionalId }) => transactionalId),
-        3,
-      );
       return {
         severity: 'error',
         code: `commit-${outcome}`,
-        message: `${plural(same.length, 'transaction')} ${state}: ${ids}. ${failure.message} ${failure.remedy} Running commit again is safe.`,
+        message: `${plural(same.length, 'transaction')} ${state}: ${ids(same)}. ${failure.message} ${failure.remedy} Running commit again is safe.`,
       };
     }),
   );

@@ -31,7 +31,7 @@ function apply<T extends { readonly operator: string }>(rules: readonly Rule<T>[
   );
 }
 
-function ids(items: readonly { readonly transactionalId: string }[]): string {
+export function ids(items: readonly { readonly transactionalId: string }[]): string {
   return some(
     items.map(({ transactionalId }) => transactionalId),
     3,

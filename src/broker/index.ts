@@ -1,14 +1,13 @@
 // Importing this is cheap: all that talks to a broker loads on first use.
 import type { Job } from '../connectors/job.js';
 import type { OffsetLookup } from '../migration/offset-lookup.js';
+import { namesBrokers } from './address.js';
 import type { BrokerOptions, CheckResult } from './model.js';
 
 export type * from './model.js';
 
 export function hasBrokers(options: BrokerOptions): boolean {
-  return [options, ...(options.clusters ?? [])].some(
-    ({ bootstrapServers, commandConfig }) => bootstrapServers !== undefined || commandConfig !== undefined,
-  );
+  return [options, ...(options.clusters ?? [])].some(namesBrokers);
 }
 
 /** Compares a job's connector state, as it is in memory, with its brokers. It changes nothing on them. */

@@ -20,6 +20,7 @@ interface Codec<Args extends unknown[], Reply> {
 }
 
 export type Versions = ReadonlyMap<number, { readonly min: number; readonly max: number }>;
+/** Its calls' types are the library's, and so are inferred. */
 export type Protocol = Awaited<ReturnType<typeof loadProtocol>>;
 
 export async function loadProtocol() {

@@ -29,7 +29,7 @@ export function beganAfter({ startedAt }: Description, sealedAt: number | undefi
   return startedAt !== undefined && sealedAt !== undefined && startedAt > sealedAt + CLOCK_SKEW_MS;
 }
 
-export function verdictOf(held: Held, found: Description | undefined): TransactionVerdict {
+function verdictOf(held: Held, found: Description | undefined): TransactionVerdict {
   if (neverBegun(held)) return 'never-begun';
   if (!found) return 'unknown';
   if (found.producerId !== held.producerId) return 'fenced';

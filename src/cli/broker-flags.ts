@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { BrokerOptions } from '../index.js';
+import { parseDuration } from '../words.js';
 import { badFlag } from './flags.js';
 
 export interface BrokerFlags {
@@ -46,13 +47,10 @@ export function brokerOptions(flags: BrokerFlags): BrokerOptions {
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 
-const UNITS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, min: 60_000, h: 3_600_000 };
-
 /** A bare number is refused, since Kafka's own settings would make it milliseconds and most tools seconds. */
 function milliseconds(flag: string, text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
-  if (text === '0') return 0;
-  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(ms|s|min|m|h)$/.exec(text.trim()) ?? [];
-  if (amount === undefined) throw badFlag(flag, 'with a unit, such as 500ms, 30s, 5min or 1h', text);
-  return Math.round(Number(amount) * (UNITS[unit] ?? 0));
+  const time = text === '0' ? 0 : parseDuration(text);
+  if (time === undefined) throw badFlag(flag, 'with a unit, such as 500ms, 30s, 5min or 1h', text);
+  return time;
 }

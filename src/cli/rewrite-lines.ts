@@ -1,6 +1,6 @@
 import type { RewriteResult } from '../index.js';
 import { byteSize, label, plural } from '../words.js';
-import { checkLines } from './commands/check.js';
+import { checkLines } from './check-lines.js';
 import { diffLines, pendingLines } from './state-lines.js';
 import { briefTable, shellWord } from './text.js';
 

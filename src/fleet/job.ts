@@ -88,7 +88,7 @@ export function lookUp(job: ListedJob, known: JobRecord | undefined): Outcome {
 
 async function inputChanges({ snapshot }: ListedJob, published: JobRecord, options: WriteOptions): Promise<string[]> {
   try {
-    return sha256((await openSnapshot(snapshot, options)).bytes) === published.inputDigest ? [] : ['the input'];
+    return sha256([(await openSnapshot(snapshot, options)).bytes]) === published.inputDigest ? [] : ['the input'];
   } catch (error) {
     // An output outlives its input, which may well be deleted after the cutover.
     if (hasCode(error, 'NOT_FOUND') && snapshot === published.snapshot) return [];

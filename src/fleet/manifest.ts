@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Plan } from '../migration/plan.js';
 import { formatVersion, planFields } from '../migration/plan-schema.js';
 import { readDocument } from '../storage/document.js';
-import { child, normalise, parent, parseUri } from '../storage/location.js';
+import { canonicalScheme, child, normalise, parent, parseUri } from '../storage/location.js';
 import type { StorageOptions } from '../storage/store.js';
 
 const text = z.string().trim().min(1);
@@ -96,7 +96,7 @@ function listedJob(job: z.output<typeof jobSchema>, resolve: (location: string) 
 
 /** Jobs run side by side, so none may write where another reads or writes. */
 function* conflicts(jobs: readonly ListedJob[]): Iterable<[index: number, field: string, message: string]> {
-  const place = (location: string): string => location.replace(/^s3[ap]:/, 's3:').replace(/[/\\]_metadata$/, '');
+  const place = (location: string): string => canonicalScheme(location).replace(/[/\\]_metadata$/, '');
   const inputs = new Map(jobs.map((job) => [place(job.snapshot), job]));
   const outputs = new Map(jobs.toReversed().map((job) => [place(job.output), job]));
   const names = new Set<string>();

@@ -1,7 +1,7 @@
 import { getHeapStatistics } from 'node:v8';
 import { Budget } from '../binary/reader.js';
 import { type Finding, locate, PscMigrateError } from '../errors.js';
-import { baseName, child, normalise, parent } from '../storage/location.js';
+import { baseName, child, normalise, parent, unescaped } from '../storage/location.js';
 import { Storage } from '../storage/storage.js';
 import { type Entry, METADATA, type StorageOptions, whole } from '../storage/store.js';
 import { byteSize, some } from '../words.js';
@@ -68,14 +68,6 @@ async function statNamed(location: string, storage: Storage): Promise<Entry> {
     (location.includes('%') ? await storage.stat(normalise(unescaped(location))) : undefined);
   if (entry) return entry;
   throw notASnapshot(location, 'There is no such file or folder.', 'NOT_FOUND');
-}
-
-function unescaped(location: string): string {
-  try {
-    return decodeURIComponent(location);
-  } catch {
-    return location;
-  }
 }
 
 function notASnapshot(

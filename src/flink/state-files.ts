@@ -1,7 +1,7 @@
 import { damaged } from '../binary/reader.js';
 import { locate, PscMigrateError } from '../errors.js';
 import { mapConcurrently } from '../storage/concurrency.js';
-import { baseName, child, contains, normalise, parent, parseUri } from '../storage/location.js';
+import { baseName, canonicalScheme, child, contains, normalise, parent, parseUri } from '../storage/location.js';
 import type { Storage } from '../storage/storage.js';
 import type { Entry, Range } from '../storage/store.js';
 import { plural } from '../words.js';
@@ -146,10 +146,6 @@ export class StateFiles {
     const range = await this.range(handle);
     return this.storage.read({ ...range, length: Math.min(range.length, most) });
   }
-}
-
-function canonicalScheme(location: string): string {
-  return location.replace(/^s3[ap]:/, 's3:');
 }
 
 function systemOf(location: string): string {

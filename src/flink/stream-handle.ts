@@ -1,7 +1,7 @@
 // MetadataV2V3SerializerBase: the handles that say where bytes are.
-import type { ByteReader } from '../binary/reader.js';
+import { type ByteReader, beyondLimit } from '../binary/reader.js';
 import type { ByteWriter } from '../binary/writer.js';
-import { PscMigrateError } from '../errors.js';
+import type { PscMigrateError } from '../errors.js';
 
 export interface InlineHandle {
   readonly kind: 'inline';
@@ -50,9 +50,7 @@ const TAG = {
 const MAX_NESTING = 16;
 
 export function checkNesting(reader: ByteReader, depth: number): void {
-  if (depth <= MAX_NESTING) return;
-  const message = `State handles nest more than ${MAX_NESTING} deep.`;
-  throw new PscMigrateError('LIMIT_EXCEEDED', message, 'Check that Flink wrote this file.', { byte: reader.position });
+  if (depth > MAX_NESTING) throw beyondLimit(`State handles nest more than ${MAX_NESTING} deep.`, reader.position);
 }
 
 export function unknownHandle(reader: ByteReader, what: string, tag: number): PscMigrateError {

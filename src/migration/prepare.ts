@@ -7,7 +7,8 @@ import { baseName, child, normalise, parent } from '../storage/location.js';
 import { METADATA } from '../storage/store.js';
 import { layOut } from './layout.js';
 import { type Planned, planRewrite, type Request } from './planner.js';
-import { assertOutside, identityOf, isIntact, publish } from './publish.js';
+import { assertOutside, identityOf, publish } from './publish.js';
+import { isIntact } from './read-back.js';
 import { type Guard, type Rewritten, report, type WriteOptions } from './rewrite.js';
 
 export interface PrepareOutput {

@@ -13,11 +13,11 @@ import {
   assertOutside,
   carriedBytes,
   type FileCounts,
-  isIntact,
   type PublishOptions,
   publish,
   sha256,
 } from './publish.js';
+import { isIntact } from './read-back.js';
 
 export interface WriteOptions extends PublishOptions {
   /** Plans and checks everything, and writes nothing. */
@@ -98,7 +98,7 @@ export async function report(
   return {
     action,
     input: folder,
-    inputDigest: digest ? sha256(bytes) : undefined,
+    inputDigest: digest ? sha256([bytes]) : undefined,
     output,
     restoreFrom: flinkUri(output),
     dryRun,

@@ -1,6 +1,8 @@
 // The read-only part of Confluent Schema Registry's REST API.
 import { z } from 'zod';
 import { PscMigrateError, throwIfAborted } from '../errors.js';
+import { tryJson } from '../storage/json.js';
+import { unescaped } from '../storage/location.js';
 import { type AvroNamed, parseAvro } from './avro-schema.js';
 import type { RegistryOptions } from './model.js';
 import { parseProto } from './proto-schema.js';
@@ -36,7 +38,7 @@ export class Registry {
       throw new PscMigrateError('USAGE', "The schema registry's address is not an HTTP URL.", remedy);
     }
     this.url = parsed.origin + parsed.pathname.replace(/\/+$/, '');
-    const inUrl = parsed.username === '' ? undefined : `${decode(parsed.username)}:${decode(parsed.password)}`;
+    const inUrl = parsed.username === '' ? undefined : `${unescaped(parsed.username)}:${unescaped(parsed.password)}`;
     this.auth = auth ?? inUrl ?? process.env.SCHEMA_REGISTRY_AUTH;
     this.signal = signal;
   }
@@ -122,7 +124,7 @@ export class Registry {
 
   private async request(path: string): Promise<unknown> {
     const { status, text } = await this.fetch(path);
-    const json = jsonOrNull(text);
+    const json = tryJson(text) ?? null;
     if (status === 200) return json;
     const refusal = Refusal.safeParse(json).data;
     if (status === 404 && refusal && NOT_THERE.includes(refusal.error_code)) return undefined;
@@ -160,21 +162,5 @@ export class Registry {
     cause?: unknown,
   ): PscMigrateError {
     return new PscMigrateError('REGISTRY', `The schema registry at ${this.url} ${what}.`, remedy, {}, cause);
-  }
-}
-
-function jsonOrNull(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return null;
-  }
-}
-
-function decode(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
   }
 }

@@ -5,6 +5,7 @@ import { parseStart } from '../migration/start.js';
 import { parseDocuments } from '../storage/document.js';
 import type { StorageOptions } from '../storage/store.js';
 import { readText } from '../storage/text.js';
+import { parseDuration } from '../words.js';
 
 export interface Endpoint {
   /** Such as `example/names`. */
@@ -20,7 +21,11 @@ export type StartupPosition =
       readonly type: 'specific-offsets';
       readonly offsets: readonly { topic: string; partition: number; offset: string }[];
     }
-  | { readonly type: 'date' /** In ISO 8601. */; readonly date: string };
+  | {
+      readonly type: 'date';
+      /** In ISO 8601. */
+      readonly date: string;
+    };
 
 export interface Ingress extends Endpoint {
   readonly topics: readonly string[];
@@ -62,20 +67,6 @@ function isoDate(date: string): string | undefined {
   }
 }
 
-const UNITS: readonly (readonly [RegExp, number])[] = [
-  [/^(ms|millis?|milliseconds?)?$/, 1],
-  [/^(s|secs?|seconds?)$/, 1000],
-  [/^(m|mins?|minutes?)$/, 60_000],
-  [/^(h|hours?)$/, 3_600_000],
-  [/^(d|days?)$/, 86_400_000],
-];
-
-function milliseconds(duration: string): number | undefined {
-  const [, amount, unit = ''] = /^(\d{1,12})\s*([a-z]*)$/.exec(duration.toLowerCase()) ?? [];
-  const factor = UNITS.find(([pattern]) => pattern.test(unit))?.[1];
-  return amount && factor ? Number(amount) * factor : undefined;
-}
-
 const offsetEntry = z
   .record(z.string(), z.string().regex(/^\d{1,18}$/, 'expected an offset'))
   .transform((entry, context) =>
@@ -106,7 +97,10 @@ const ingressSpec = z.object({
     .default({ type: 'group-offsets' }),
 });
 
-const timeout = converted(milliseconds, 'a duration such as 15min').optional();
+const timeout = converted(
+  (value) => parseDuration(value) ?? parseDuration(`${value}ms`),
+  'a duration such as 15min',
+).optional();
 const egressSpec = z.object({
   address: text.optional(),
   deliverySemantic: z

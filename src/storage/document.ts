@@ -3,7 +3,7 @@ import { closest, distance } from 'fastest-levenshtein';
 import { type Document, isMap, isNode, isScalar, LineCounter, parseAllDocuments, visit } from 'yaml';
 import { z } from 'zod';
 import { PscMigrateError } from '../errors.js';
-import { withoutComments } from './json.js';
+import { tryJson, withoutComments } from './json.js';
 import type { StorageOptions } from './store.js';
 import { readText } from './text.js';
 
@@ -38,7 +38,7 @@ export function parseDocuments(text: string, file: string, what: string): TypedD
   // Text pasted from a web page has no-break spaces.
   const spaced = text.replace(/(?<=^[\s-]*|:)\u00a0/gm, ' ');
   const json = withoutComments(spaced);
-  const source = isJson(json) ? json : quoteUris(spaced);
+  const source = tryJson(json) === undefined ? quoteUris(spaced) : json;
   return parseAllDocuments(source, { lineCounter: lines, prettyErrors: false, merge: true }).flatMap((document) => {
     const [error] = document.errors;
     if (error) throw invalid(`The ${what} is not valid YAML or JSON: ${error.message}.`, error.pos[0]);
@@ -57,15 +57,6 @@ export function parseDocuments(text: string, file: string, what: string): TypedD
       checked(schema, value, (message, path) => invalid(message, offsetOf(document, path), fieldName(path)));
     return value === null ? [] : { value, check };
   });
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** A cluster URI ends in a colon, so YAML would take one without quotes for a key. */

@@ -28,6 +28,20 @@ export function normalise(location: string): string {
   return `${uri.scheme}://${uri.authority}${path.posix.normalize(uri.path || '/').replace(/\/$/, '')}`;
 }
 
+/** Hadoop's and Presto's schemes name the same objects as `s3:`. */
+export function canonicalScheme(location: string): string {
+  return location.replace(/^s3[ap]:/, 's3:');
+}
+
+/** Percent-decoded, unless it is not percent-encoded. */
+export function unescaped(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
 export function child(folder: string, name: string): string {
   return parseUri(folder) ? `${folder}/${name}` : path.join(folder, name);
 }

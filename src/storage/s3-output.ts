@@ -1,8 +1,9 @@
+import pLimit from 'p-limit';
 import { PscMigrateError } from '../errors.js';
 import { byteSize } from '../words.js';
 import { mapConcurrently } from './concurrency.js';
 import { inputChanged } from './faults.js';
-import { child } from './location.js';
+import { canonicalScheme, child } from './location.js';
 import { type Author, cleanUp, type OutputFolder } from './remote-draft.js';
 import { answerOf, objectOf, type S3Client } from './s3-client.js';
 import { type Entry, METADATA, type Range, type Store } from './store.js';
@@ -17,26 +18,9 @@ const COPIED_PART = 256 * MIB;
 const UPLOADED_PART = 8 * MIB;
 const PARTS_AT_ONCE = 8;
 
-/** Lets at most `limit` calls run, in the order that they came. */
-function limiter(limit: number): <T>(work: () => Promise<T>) => Promise<T> {
-  const waiting: (() => void)[] = [];
-  let running = 0;
-  return async (work) => {
-    if (running < limit) running++;
-    else await new Promise<void>((resolve) => waiting.push(resolve));
-    try {
-      return await work();
-    } finally {
-      const next = waiting.shift();
-      if (next) next();
-      else running--;
-    }
-  };
-}
-
 // These bound the whole process, however many files and jobs are under way. An upload holds its part in memory.
-const uploads = limiter(PARTS_AT_ONCE);
-const copies = limiter(64);
+const uploads = pLimit(PARTS_AT_ONCE);
+const copies = pLimit(64);
 
 type Part = { Bucket: string; Key: string; UploadId: string | undefined; PartNumber: number };
 
@@ -97,7 +81,9 @@ export class S3Output implements OutputFolder {
     const location = child(this.output, name);
     const { file, length } = source;
     const copyable =
-      /^s3[ap]?:/.test(file.location) && length > 0 && (length === file.size || file.size >= SMALLEST_RANGED_SOURCE);
+      canonicalScheme(file.location).startsWith('s3:') &&
+      length > 0 &&
+      (length === file.size || file.size >= SMALLEST_RANGED_SOURCE);
     while (copyable && this.copying !== 'none') {
       const tried = this.copying;
       try {

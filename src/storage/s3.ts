@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import type { _Object, ListObjectsV2CommandOutput } from '@aws-sdk/client-s3';
 import { PscMigrateError } from '../errors.js';
 import { inputChanged, outputExists } from './faults.js';
-import { baseName, child, normalise, parent, parseUri } from './location.js';
+import { baseName, canonicalScheme, child, normalise, parent, parseUri } from './location.js';
 import { authorOf, RemoteDraft } from './remote-draft.js';
 import { collect } from './retries.js';
 import { answerOf, objectOf, S3Client } from './s3-client.js';
@@ -126,7 +126,7 @@ export class S3Store implements Store {
   }
 
   async canonical(location: string): Promise<string> {
-    return location.replace(/^s3[ap]:/, 's3:');
+    return canonicalScheme(location);
   }
 
   async create(location: string, bytes: Buffer): Promise<void> {

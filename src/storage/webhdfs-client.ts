@@ -4,6 +4,7 @@ import os from 'node:os';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { PscMigrateError } from '../errors.js';
+import { tryJson } from './json.js';
 import { parseUri } from './location.js';
 import { IDLE_TIMEOUT_MS, isTransientStatus, Retries, Transient } from './retries.js';
 
@@ -57,7 +58,7 @@ export class WebHdfsClient {
   /** An operation that the NameNode answers itself. */
   json<T>(method: Method, location: string, query: Query): Promise<T> {
     return this.retries.run(location, async () => {
-      const answer = parseJson<T>(await text(await this.ask(method, location, query)));
+      const answer = tryJson<T>(await text(await this.ask(method, location, query)));
       if (answer) return answer;
       throw notWebHdfs(location, 'Its answer is not JSON.');
     });
@@ -139,14 +140,6 @@ function loginName(): string {
   }
 }
 
-function parseJson<T>(body: string): T | undefined {
-  try {
-    return JSON.parse(body);
-  } catch {
-    return undefined;
-  }
-}
-
 export function notWebHdfs(file: string, reason: string): PscMigrateError {
   const remedy = "Give the NameNode's HTTP address, usually on port 9870, and not its RPC address.";
   return new PscMigrateError('STORAGE', `The server does not speak WebHDFS. ${reason}`, remedy, { file });
@@ -155,7 +148,7 @@ export function notWebHdfs(file: string, reason: string): PscMigrateError {
 async function checked(response: IncomingMessage, file: string): Promise<IncomingMessage> {
   const status = response.statusCode ?? 0;
   if (status < 400) return response;
-  const remote = parseJson<{ RemoteException?: { exception?: string; message?: string } }>(
+  const remote = tryJson<{ RemoteException?: { exception?: string; message?: string } }>(
     await text(response),
   )?.RemoteException;
   const name = remote?.exception ?? `HTTP ${status}`;

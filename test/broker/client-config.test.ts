@@ -1,23 +1,15 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { expect, test } from 'vitest';
 import { parseServers } from '../../src/broker/address.js';
 import { readClientConfig } from '../../src/broker/client-config.js';
-import { scratch } from '../support/cli.js';
+import { saved } from '../support/jobs.js';
 
-const folder = scratch();
 const SASL = 'security.protocol=sasl_plaintext \nsasl.mechanism=SCRAM-SHA-256\n';
 const SSL = 'security.protocol=SSL\n';
 
-function file(name, content) {
-  writeFileSync(join(folder, name), content);
-  return join(folder, name).replaceAll('\\', '/');
-}
-
-const read = (text) => readClientConfig(file('client.properties', text), {});
-const jks = file('store.jks', Buffer.from('feedfeed00000002', 'hex'));
-const pkcs12 = file('store.p12', Buffer.from('30820004020103ff', 'hex'));
+const read = (text) => readClientConfig(saved(text), {});
+const jks = saved(Buffer.from('feedfeed00000002', 'hex'));
+const pkcs12 = saved(Buffer.from('30820004020103ff', 'hex'));
 
 test.each([
   ['a.B required username="al" password="p w;=";', 'p w;='],
@@ -52,7 +44,7 @@ test.each([
   ],
   [`${SSL}ssl.truststore.location=${jks}`, 'keytool -list -rfc'],
   [`${SSL}ssl.truststore.location=${pkcs12}`, 'keytool -list -rfc'],
-  [`${SSL}ssl.truststore.location=${file('empty.pem', '')}`, 'no certificate'],
+  [`${SSL}ssl.truststore.location=${saved('')}`, 'no certificate'],
   [`${SSL}ssl.truststore.location=missing.pem`, 'missing.pem, which does not exist'],
   [`${SSL}ssl.truststore.location=certs\\\nssl.truststore.password=hunter2`, 'names a file, which does not exist'],
   [`${SSL}ssl.keystore.location=${jks}`, 'keytool -importkeystore'],

@@ -1,23 +1,20 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { check, inspect } from '../../src/index.js';
+import { CORPUS } from '../corpus/corpus.js';
 import { framed, startRegistry } from '../schema/registry-server.js';
-import { cli, scratch } from '../support/cli.js';
+import { cli } from '../support/cli.js';
+import { findingsOf, saved } from '../support/jobs.js';
+import { sample } from '../support/snapshots.js';
 import { fakeOf } from './fake-kafka.js';
-import { codes, recorded, sample, verdicts } from './jobs.js';
+import { recorded, verdicts } from './jobs.js';
 
 async function commands(name = 'kafka-modern') {
   const kafka = await fakeOf(recorded(name), { brokers: 2 });
   const run = (command, ...flags) =>
     cli([command, sample(name), '--bootstrap-servers', kafka.bootstrapServers, ...flags]);
   return { kafka, run, first: Object.values(kafka.transactions)[0] };
-}
-
-function file(name, content) {
-  const path = join(scratch(), name);
-  writeFileSync(path, typeof content === 'string' ? content : JSON.stringify(content));
-  return path;
 }
 
 describe('check', () => {
@@ -43,10 +40,8 @@ describe('check', () => {
   test('takes the brokers from a plan or a client file, and never from the snapshot', async () => {
     const { bootstrapServers } = (await commands('kafka-dynamic')).kafka;
     const run = async (...flags) => (await cli(['check', sample('kafka-dynamic'), '--json', ...flags])).json;
-    expect((await run('--plan', file('plan.json', { clusters: [{ bootstrapServers }] }))).verdict).toBe('safe');
-    expect(
-      (await run('--command-config', file('client.properties', `bootstrap.servers=${bootstrapServers}`))).verdict,
-    ).toBe('safe');
+    expect((await run('--plan', saved({ clusters: [{ bootstrapServers }] }))).verdict).toBe('safe');
+    expect((await run('--command-config', saved(`bootstrap.servers=${bootstrapServers}`))).verdict).toBe('safe');
     expect((await run()).error).toMatchObject({ code: 'USAGE', message: 'No brokers are named.' });
   });
 
@@ -76,7 +71,7 @@ describe('check --schema-registry', () => {
     kafka.topics.orders[0] = {
       batches: [[...Array(kafka.topics.orders[0].end).fill(1), ...ids].map((id) => framed(id, 0))],
     };
-    const reader = file('order.avsc', order('long'));
+    const reader = saved(order('long'), 'order.avsc');
     return {
       registry,
       run: (topic = 'orders') =>
@@ -86,7 +81,7 @@ describe('check --schema-registry', () => {
 
   test('passes when only records before the snapshot’s offsets are unreadable', async () => {
     const { code, json } = await (await unread([2, 2, 2])).run();
-    expect([code, codes(json)]).toEqual([0, ['warning no-reader-schema', 'info schemas-checked']]);
+    expect([code, findingsOf(json)]).toEqual([0, ['warning no-reader-schema', 'info schemas-checked']]);
     expect(json.schemas.subjects).toMatchObject([{ subject: 'orders-value', records: 3 }]);
   });
 
@@ -100,7 +95,7 @@ describe('check --schema-registry', () => {
     expect((await run('order')).json.error.message).toContain('Did you mean orders?');
     const gone = await startRegistry([]);
     await gone.close();
-    const flags = ['--schema-registry', gone.url, '--reader-schema', `orders=${file('order.avsc', order('long'))}`];
+    const flags = ['--schema-registry', gone.url, '--reader-schema', `orders=${saved(order('long'), 'order.avsc')}`];
     expect(await (await commands()).run('check', '--json', ...flags)).toMatchObject({
       code: 2,
       json: { error: { code: 'REGISTRY' } },
@@ -128,7 +123,7 @@ describe('commit', () => {
     ['', 2, 0],
   ])('at a terminal the answer %j gives exit code %i', async (input, code, ended) => {
     const { kafka } = await commands();
-    const nodeArgs = ['--require', file('terminal.cjs', 'process.stdin.isTTY = true;')];
+    const nodeArgs = ['--require', saved('process.stdin.isTTY = true;', 'terminal.cjs')];
     const result = await cli(['commit', sample('kafka-modern'), '--bootstrap-servers', kafka.bootstrapServers], {
       input,
       nodeArgs,
@@ -150,7 +145,7 @@ describe('commit', () => {
   });
 });
 
-const corpus = process.env.SNAPSHOT_CORPUS && join(process.env.SNAPSHOT_CORPUS, 'cutover');
+const corpus = CORPUS && join(CORPUS, 'cutover');
 
 test.skipIf(!corpus)(
   'every corpus savepoint is safe against what its broker held, idle subtasks included',
@@ -170,7 +165,7 @@ test.skipIf(!corpus)(
       }
       const result = await check(savepoint, { bootstrapServers: kafka.bootstrapServers });
       const open = verdicts(result.transactions).filter((verdict) => verdict === 'open');
-      expect([name, codes(result), open.length]).toEqual([name, [], broker.openTransactions.length]);
+      expect([name, findingsOf(result), open.length]).toEqual([name, [], broker.openTransactions.length]);
     }
   },
 );

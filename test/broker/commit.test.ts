@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { commitPending } from '../../src/broker/commit.js';
+import { findingsOf } from '../support/jobs.js';
 import { fakeKafka, opened } from './fake-kafka.js';
-import { codes, jobWith, sink } from './jobs.js';
+import { jobWith, sink } from './jobs.js';
 
 const ABORTED = { state: 'CompleteAbort', epoch: 1 };
 const outcomes = ({ status, transactions }) => [
@@ -33,7 +34,7 @@ test('commits with the stored producer id and epoch, once', async () => {
 test('leaves a committable of a later checkpoint alone', async () => {
   const { run, ended } = await cluster(sink(1, { checkpointId: 2n }), { 'txn-0-2': { producerId: 0 } });
   const result = await run();
-  expect([outcomes(result), codes(result), ended()]).toEqual([
+  expect([outcomes(result), findingsOf(result), ended()]).toEqual([
     ['done', 'skipped open'],
     ['warning transaction-deferred'],
     [],
@@ -50,7 +51,7 @@ test('a dry run and a declined run send nothing', async () => {
 test('commits nothing beside a lost transaction, unless the loss is accepted', async () => {
   const { kafka, run, ended } = await cluster();
   Object.assign(kafka.transactions['txn-1-1'], ABORTED);
-  expect([codes(await run()), ended()]).toEqual([['error transaction-aborted', 'error nothing-committed'], []]);
+  expect([findingsOf(await run()), ended()]).toEqual([['error transaction-aborted', 'error nothing-committed'], []]);
   expect(outcomes(await run({ acceptDataLoss: true }))).toEqual(['unsafe', 'committed committed', 'skipped aborted']);
 });
 

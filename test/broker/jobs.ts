@@ -2,8 +2,6 @@ import { readFileSync } from 'node:fs';
 import { openJob } from '../../src/connectors/job.js';
 import { sample } from '../support/snapshots.js';
 
-export { sample };
-
 /** What the real broker held when the sample was taken. */
 export const recorded = (name) => JSON.parse(readFileSync(`${sample(name)}.broker.json`, 'utf8'));
 
@@ -44,5 +42,4 @@ export function sink(count, { checkpointId = 1n, pooled = false, epoch = 0 } = {
   };
 }
 
-export const codes = ({ findings }) => findings.map(({ severity, code }) => `${severity} ${code}`);
 export const verdicts = (items) => items.map(({ verdict }) => verdict).sort();

@@ -1,7 +1,8 @@
 import { expect, test, vi } from 'vitest';
 import { checkJob, offsetLookup } from '../../src/broker/index.js';
+import { findingsOf } from '../support/jobs.js';
 import { fakeKafka } from './fake-kafka.js';
-import { codes, consumer, jobWith } from './jobs.js';
+import { consumer, jobWith } from './jobs.js';
 
 const LOG = { earliest: 10, end: 20 };
 
@@ -29,12 +30,12 @@ test.each([
 
 test('tells a topic that is gone from a partition that is gone or new', async () => {
   const result = await checked(consumer({ 'in:0': 10n, 'in:5': 10n, 'old:0': 1n }), { partitions: 2 });
-  expect(codes(result)).toEqual(['error topic-gone', 'error partition-gone', 'warning partition-not-in-snapshot']);
+  expect(findingsOf(result)).toEqual(['error topic-gone', 'error partition-gone', 'warning partition-not-in-snapshot']);
 });
 
 test('a partition that only the enumerator knows is not lacking', async () => {
   const source = { ...consumer({ 'in:0': 10n }), kind: 'source', discovered: [{ topic: 'in', partition: 1 }] };
-  expect(codes(await checked(source, { partitions: 2 }))).toEqual([]);
+  expect(findingsOf(await checked(source, { partitions: 2 }))).toEqual([]);
 });
 
 test('gives the gap to the group, and warns only if the group is ahead', async () => {
@@ -47,7 +48,7 @@ test('gives the gap to the group, and warns only if the group is ahead', async (
     ['-3', undefined],
     ['0', '4'],
   ]);
-  expect([behind, ahead, none].map(codes)).toEqual([[], ['warning group-ahead'], ['info group-empty']]);
+  expect([behind, ahead, none].map(findingsOf)).toEqual([[], ['warning group-ahead'], ['info group-empty']]);
 });
 
 test.each([
@@ -56,12 +57,12 @@ test.each([
 ])('a legacy consumer that still holds its restored list, at %i', async (next, expected, lag) => {
   const { partitions, ...rest } = consumer({ 'in:0': next });
   const result = await checked({ ...rest, partitions: [...partitions, ...partitions] });
-  expect([codes(result), result.partitions]).toMatchObject([expected, [{ lag }]]);
+  expect([findingsOf(result), result.partitions]).toMatchObject([expected, [{ lag }]]);
 });
 
 test('says that a topic outside Kafka was not checked', async () => {
   const clusterUri = 'plaintext:/rn:memq:prod:aws_us-east-1::main:';
-  expect(codes(await checked(consumer({ 'logs:0': { next: 1n, clusterUri } })))).toEqual(['warning not-checked']);
+  expect(findingsOf(await checked(consumer({ 'logs:0': { next: 1n, clusterUri } })))).toEqual(['warning not-checked']);
 });
 
 test('looks offsets up in the order asked, and leaves no connection open', async () => {

@@ -1,8 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { checkJob } from '../../src/broker/index.js';
 import { openJob } from '../../src/connectors/job.js';
+import { findingsOf } from '../support/jobs.js';
+import { sample } from '../support/snapshots.js';
 import { fakeKafka, fakeOf, opened } from './fake-kafka.js';
-import { codes, jobWith, recorded, sample, sink, verdicts } from './jobs.js';
+import { jobWith, recorded, sink, verdicts } from './jobs.js';
 
 async function checked(connector, transactions, { versions, ...options } = {}) {
   const { bootstrapServers } = await fakeKafka({ transactions, versions });
@@ -61,11 +63,11 @@ test('little time is a warning that only strict fails on, and none is an error',
   const begun = (ago) => ({ 'txn-0-1': { producerId: 0, startedAt: Date.now() - ago } });
   const late = begun(700_000);
   const warned = await checked(sink(1), late);
-  expect([warned.passed, codes(warned)]).toEqual([true, ['warning little-time-left']]);
+  expect([warned.passed, findingsOf(warned)]).toEqual([true, ['warning little-time-left']]);
   expect(Date.parse(warned.deadline)).toBe(late['txn-0-1'].startedAt + 900_000);
   expect((await checked(sink(1), late, { strict: true })).passed).toBe(false);
   expect((await checked(sink(1), late, { minTimeLeftMs: 60_000 })).verdict).toBe('safe');
-  expect(codes(await checked(sink(1), begun(900_001)))).toEqual(['error transaction-overdue']);
+  expect(findingsOf(await checked(sink(1), begun(900_001)))).toEqual(['error transaction-overdue']);
 });
 
 test('reports what is open or committed under the job’s ids, and no other job’s', async () => {
@@ -82,7 +84,7 @@ test('reports what is open or committed under the job’s ids, and no other job�
     { transactionalId: 'txn-0-3', verdict: 'committed' },
     { transactionalId: 'txn-7-40', verdict: 'open', partitions: ['out:0'] },
   ]);
-  expect(codes(result)).toEqual(['error job-moved-on', 'warning stray-transaction']);
+  expect(findingsOf(result)).toEqual(['error job-moved-on', 'warning stray-transaction']);
 });
 
 test.each([
@@ -90,7 +92,7 @@ test.each([
   ['CompleteCommit', []],
 ])('a committable of a later checkpoint that is %s', async (state, expected) => {
   const result = await checked(sink(1, { checkpointId: 2n }), { 'txn-0-2': { producerId: 0, state } });
-  expect([result.transactions[0].deferred, codes(result)]).toEqual([true, expected]);
+  expect([result.transactions[0].deferred, findingsOf(result)]).toEqual([true, expected]);
 });
 
 describe('a legacy producer', () => {
@@ -122,7 +124,7 @@ describe('a legacy producer', () => {
     const { kafka, current, run } = await legacy('psc-legacy');
     const startedAt = Number(current.startedAt) + after;
     kafka.transactions[current.transactionalId] = { producerId: 5, state: 'CompleteCommit', startedAt };
-    expect(codes(await run())).toEqual(expected);
+    expect(findingsOf(await run())).toEqual(expected);
   });
 
   test('PSC’s idle subtask has no producer id, and raises no alarm', async () => {

@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { cli, scratch } from '../support/cli.js';
 import { fresh } from '../support/jobs.js';
-import { offsetsOf, URI } from '../support/snapshots.js';
+import { offsetsOf, sample, URI } from '../support/snapshots.js';
 import { fakeOf } from './fake-kafka.js';
-import { recorded, sample } from './jobs.js';
+import { recorded } from './jobs.js';
 
 async function withBrokers() {
   const kafka = await fakeOf(recorded('kafka-modern'));

@@ -1,9 +1,10 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { translateConfig } from '../../src/index.js';
 import { parseProperties } from '../../src/storage/properties.js';
 import { cli, scratch } from '../support/cli.js';
+import { saved } from '../support/jobs.js';
 import { consumer, producer } from './clients.js';
 
 const RN = 'rn:kafka:prod:aws_us-east-1::main:';
@@ -11,13 +12,8 @@ const URI = `plaintext:/${RN}`;
 const EMPTY = '\\ ';
 const BROKERS = 'a:9092,b:9092';
 
-function file(content) {
-  const path = join(scratch(), 'client.properties');
-  writeFileSync(path, content);
-  return path;
-}
-const toPsc = (text, options = {}) => translateConfig(file(text), { clusterUri: URI, ...options });
-const toKafka = (text, options = {}) => translateConfig(file(text), { reverse: true, ...options });
+const toPsc = (text, options = {}) => translateConfig(saved(text), { clusterUri: URI, ...options });
+const toKafka = (text, options = {}) => translateConfig(saved(text), { reverse: true, ...options });
 const about = ({ findings }, key) =>
   findings.filter((finding) => finding.key === key).map(({ severity, code }) => `${severity} ${code}`);
 
@@ -211,13 +207,13 @@ psc.discovery.security.protocols=PLAINTEXT,PLAINTEXT`;
 });
 
 test('the command prints the file, and exits 1 on what PSC cannot do without showing secrets', async () => {
-  const path = file(consumer(BROKERS));
+  const path = saved(consumer(BROKERS));
   const done = await cli(['config', path, '--cluster-uri', URI]);
   expect(done).toMatchObject({ code: 0, stdout: (await toPsc(consumer(BROKERS))).text });
 
   const sasl = await cli([
     'config',
-    file('acks=1\nsecurity.protocol=SASL_SSL\nsasl.jaas.config=old-secret\nsasl.jaas.config=secret'),
+    saved('acks=1\nsecurity.protocol=SASL_SSL\nsasl.jaas.config=old-secret\nsasl.jaas.config=secret'),
     '--cluster-uri',
     RN,
   ]);

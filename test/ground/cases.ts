@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { cli, scratch } from '../support/cli.js';
 import { CLUSTER_URI, PSC_JARS, startJob } from './count-job.js';
 import { type Flow, startFlow } from './flow.js';
-import { type Kafka, startKafka } from './kafka.js';
+import { type Kafka, type KafkaOptions, startKafka } from './kafka.js';
 
 export const NEEDS_PSC = { skip: !PSC_JARS.psc };
 export const NEEDS_BOTH_PSCS = { skip: !PSC_JARS.psc || !PSC_JARS.psc3 };
@@ -12,7 +12,7 @@ export const NEEDS_BOTH_PSCS = { skip: !PSC_JARS.psc || !PSC_JARS.psc3 };
 export const TO_PSC = ['--cluster-uri', CLUSTER_URI];
 
 /** Starts a broker for the calling test file. `newFlow` gives a test topics of its own on it. */
-export function useBroker() {
+export function useBroker(options: KafkaOptions = {}) {
   let flows = 0;
   const ground = {
     kafka: undefined as Kafka,
@@ -29,7 +29,7 @@ export function useBroker() {
     },
   };
   beforeAll(async () => {
-    ground.kafka = await startKafka();
+    ground.kafka = await startKafka(options);
   });
   afterAll(() => ground.kafka?.stop());
   return ground;

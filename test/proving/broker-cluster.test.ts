@@ -8,12 +8,14 @@ import { checkJob, offsetLookup } from '../../src/broker/index.js';
 import { surveyOffsets } from '../../src/broker/offsets.js';
 import { sampleRecords } from '../../src/broker/sample.js';
 import { check } from '../../src/index.js';
-import { codes, consumer, jobWith, sample, verdicts } from '../broker/jobs.js';
+import { consumer, jobWith, verdicts } from '../broker/jobs.js';
 import { startFlow } from '../ground/flow.js';
 import { until } from '../ground/jvm.js';
 import { startKafka } from '../ground/kafka.js';
 import { startMeddler } from '../ground/meddler.js';
 import { cli, scratch } from '../support/cli.js';
+import { findingsOf } from '../support/jobs.js';
+import { sample } from '../support/snapshots.js';
 
 const SECRET = 'hunter2-secret';
 const folder = scratch();
@@ -59,7 +61,7 @@ afterAll(() => Promise.all([meddler?.kill(), kafka?.stop()]));
 test('the wrong cluster knows nothing, and a check creates no topic on it', async () => {
   const result = await check(sample('kafka-legacy'), { ...brokers, group: 'enriched' });
   expect(verdicts(result.transactions)).toEqual(['unknown', 'unknown']);
-  expect(codes(result)).toEqual(['error transaction-unknown', 'error topic-gone', 'info group-empty']);
+  expect(findingsOf(result)).toEqual(['error transaction-unknown', 'error topic-gone', 'info group-empty']);
   await kafka.createTopics({ only: 1 });
   await checkJob(await jobWith({ source: consumer({ 'only:0': 0n }) }), { ...brokers, group: 'enriched' });
   expect(await meddler.call('topics')).toEqual(['only']);

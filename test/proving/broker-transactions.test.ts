@@ -1,30 +1,26 @@
 // Real Flink snapshots against real coordinators.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { check, commit } from '../../src/index.js';
-import { codes, verdicts } from '../broker/jobs.js';
-import { PSC_JARS } from '../ground/count-job.js';
-import { startFlow } from '../ground/flow.js';
+import { verdicts } from '../broker/jobs.js';
+import { NEEDS_PSC, useBroker } from '../ground/cases.js';
+import type { Flow } from '../ground/flow.js';
 import { until } from '../ground/jvm.js';
-import { type Kafka, startKafka } from '../ground/kafka.js';
-import { cli, scratch } from '../support/cli.js';
+import type { Kafka } from '../ground/kafka.js';
+import { cli } from '../support/cli.js';
+import { findingsOf } from '../support/jobs.js';
 
 const EXACTLY_ONCE = { lost: 0, repeated: 0, miscounted: 0 };
 let kafka: Kafka;
+let newFlow: () => Promise<Flow>;
 let brokers: { bootstrapServers: string };
 
 function useKafka(options) {
-  beforeAll(async () => {
-    kafka = await startKafka(options);
+  const ground = useBroker(options);
+  beforeAll(() => {
+    ({ kafka, newFlow } = ground);
     brokers = { bootstrapServers: kafka.bootstrapServers.split(',')[0] };
   });
-  afterAll(() => kafka?.stop());
-}
-
-async function flowOf(name) {
-  const flow = await startFlow(kafka, scratch(), `${name}-`);
-  onTestFinished(flow.close);
-  return flow;
 }
 
 const own = async (flow, state) =>
@@ -37,8 +33,8 @@ async function haltedJob(flow, options) {
   return job.savepoint().finally(job.halt);
 }
 
-async function timesOut(name, options) {
-  const flow = await flowOf(name);
+async function timesOut(options) {
+  const flow = await newFlow();
   const savepoint = await haltedJob(flow, { ...options, transactionTimeoutMs: 3000 });
   await until('the timeout', async () => (await own(flow, 'CompleteAbort')).length === 2);
 
@@ -48,12 +44,12 @@ async function timesOut(name, options) {
   expect(await flow.tally()).toMatchObject({ committed: 0, lost: 200 });
 }
 
-async function outlivesTimeout(name, options, restoring = {}) {
-  const flow = await flowOf(name);
+async function outlivesTimeout(options, restoring = {}) {
+  const flow = await newFlow();
   const savepoint = await haltedJob(flow, { ...options, transactionTimeoutMs: 15_000 });
   const before = await check(savepoint, brokers);
   const first = await commit(savepoint, brokers);
-  expect(codes(before)).toEqual(['warning little-time-left']);
+  expect(findingsOf(before)).toEqual(['warning little-time-left']);
   expect([first.status, ...first.transactions.map(({ outcome }) => outcome)]).toEqual([
     'done',
     'committed',
@@ -73,7 +69,7 @@ async function outlivesTimeout(name, options, restoring = {}) {
   expect(await flow.tally()).toEqual({ committed: 300, ...EXACTLY_ONCE });
 
   const last = await check(stopped, { ...brokers, strict: true });
-  expect(codes(last)).toEqual([]);
+  expect(findingsOf(last)).toEqual([]);
   return last;
 }
 
@@ -81,7 +77,7 @@ describe('Kafka 3.9 with three brokers', () => {
   useKafka({ brokers: 3 });
 
   test('a legacy job: open and idle, then running on, then stopped', async () => {
-    const flow = await flowOf('running');
+    const flow = await newFlow();
     const options = { ...brokers, group: flow.output };
     // With one key, only one of the two subtasks gets records.
     const job = await flow.run(200, { keys: 1 });
@@ -100,11 +96,11 @@ describe('Kafka 3.9 with three brokers', () => {
     await job.counted(await flow.produce(50, flow.inputs, 1));
     await until('the next transaction', async () => (await own(flow, 'Ongoing')).length === 2);
     const running = await check(savepoint, options);
-    expect(codes(running)).toContain('warning stray-transaction');
+    expect(findingsOf(running)).toContain('warning stray-transaction');
     expect(running.partitions.reduce((sum, { lag }) => sum + Number(lag), 0)).toBe(50);
 
     const stopped = await job.stop();
-    expect(codes(await check(savepoint, options))).toContain('error job-moved-on');
+    expect(findingsOf(await check(savepoint, options))).toContain('error job-moved-on');
     const clean = await check(stopped, options);
     // The consumer's state is still that of the first savepoint.
     expect(clean.findings.filter(({ severity }) => severity !== 'info')).toMatchObject([
@@ -114,16 +110,18 @@ describe('Kafka 3.9 with three brokers', () => {
   });
 
   test('a sink: overtaken by a checkpoint, then fenced by a restore of an older snapshot', async () => {
-    const flow = await flowOf('fenced');
+    const flow = await newFlow();
     const options = { ...brokers, group: flow.output };
     const job = await flow.run(100, { api: 'modern' });
     const older = await job.savepoint();
     await job.counted(await flow.produce(100));
     await job.checkpoint();
-    await until("the group's commit", async () => codes(await check(older, options)).includes('warning group-ahead'));
+    await until("the group's commit", async () =>
+      findingsOf(await check(older, options)).includes('warning group-ahead'),
+    );
     await until('the commit', async () => (await flow.tally()).committed === 200);
     const overtaken = await check(older, options);
-    expect(codes(overtaken)).toEqual(['error job-moved-on', 'warning group-ahead']);
+    expect(findingsOf(overtaken)).toEqual(['error job-moved-on', 'warning group-ahead']);
     expect(overtaken.partitions.reduce((sum, { groupGap }) => sum + Number(groupGap), 0)).toBe(100);
 
     await job.counted(await flow.produce(100));
@@ -133,14 +131,14 @@ describe('Kafka 3.9 with three brokers', () => {
     expect([fenced.status, verdicts(fenced.transactions)]).toEqual(['unsafe', ['fenced', 'fenced']]);
   });
 
-  test('a legacy job whose transactions time out', () => timesOut('late', { api: 'legacy' }));
+  test('a legacy job whose transactions time out', () => timesOut({ api: 'legacy' }));
 
   test('a legacy job: commit, a wait past the timeout, and a restore', async () => {
-    await outlivesTimeout('saved', { api: 'legacy' });
+    await outlivesTimeout({ api: 'legacy' });
   });
 
-  test.skipIf(!PSC_JARS.psc)('a sink: commit, a wait past the timeout, and a restore by PSC', async () => {
-    await outlivesTimeout('psc', { api: 'modern' }, { client: 'psc' });
+  test('a sink: commit, a wait past the timeout, and a restore by PSC', NEEDS_PSC, async () => {
+    await outlivesTimeout({ api: 'modern' }, { client: 'psc' });
   });
 });
 
@@ -148,10 +146,10 @@ describe('Kafka 4.1, whose commits raise the epoch', () => {
   useKafka({ version: '4.1.1' });
   const options = { api: 'modern', flink: '2.2.0' };
 
-  test('a sink whose transactions time out', () => timesOut('late', options));
+  test('a sink whose transactions time out', () => timesOut(options));
 
   test('commit, a wait past the timeout, and a restore', async () => {
-    const { transactions } = await outlivesTimeout('bump', options);
+    const { transactions } = await outlivesTimeout(options);
     expect(verdicts(transactions)).toEqual(['committed', 'committed']);
     expect(transactions.map(({ epoch, broker }) => broker.epoch - epoch)).toEqual([1, 1]);
   });

@@ -6,9 +6,10 @@ import { Storage } from '../../src/storage/storage.js';
 import { BASE_JARS, type Jvm, startJvm } from '../ground/jvm.js';
 import { classpath } from '../ground/maven.js';
 import { scratch } from '../support/cli.js';
+import { failure } from '../support/jobs.js';
 import { startProxy } from '../support/proxy.js';
 import { remoteCliTests } from '../support/remote-cli.js';
-import { failure, localFile, MIB, quiet, type Remote, race, remoteStoreTests } from '../support/remote-store.js';
+import { localFile, MIB, quiet, type Remote, race, remoteStoreTests } from '../support/remote-store.js';
 
 const HADOOP = ['api', 'runtime', 'minicluster'].map((part) => `org.apache.hadoop:hadoop-client-${part}:3.4.1`);
 // Hadoop's jars do not bring these, and without the second the NameNode serves no WebHDFS on Java 17.

@@ -2,8 +2,9 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { checkSchema } from '../../src/index.js';
 import { cli, ROOT } from '../support/cli.js';
+import { files } from '../support/jobs.js';
 import { AVRO_CASES, field, record, STATE } from './avro-cases.js';
-import { files, listed } from './files.js';
+import { listed } from './problems.js';
 
 async function verdict(reader, writer) {
   const path = files({ 'reader.avsc': reader, 'writer.avsc': writer });

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { checkSchema } from '../../src/index.js';
 import { ROOT } from '../support/cli.js';
-import { files, listed } from './files.js';
+import { files } from '../support/jobs.js';
+import { listed } from './problems.js';
 
 const proto = (body, name = 'p') =>
   `${/^(syntax|edition)/.test(body) ? '' : 'syntax = "proto3";\n'}${body}`.replace(';', `; package ${name};`);

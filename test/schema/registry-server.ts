@@ -1,16 +1,4 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-
-/** Serves on loopback until `close`. */
-export async function serve(handler) {
-  const server = createServer(handler).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const close = () => {
-    server.closeAllConnections();
-    return once(server.close(), 'close');
-  };
-  return { url: `http://127.0.0.1:${server.address().port}`, close };
-}
+import { serve } from '../support/proxy.js';
 
 /**
  * The reading endpoints of a schema registry, after Confluent's API reference.

@@ -2,9 +2,11 @@ import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { checkSchema } from '../../src/index.js';
 import { checkUnreadSchemas } from '../../src/schema/unread.js';
 import { cli } from '../support/cli.js';
+import { files, findingsOf } from '../support/jobs.js';
+import { serve } from '../support/proxy.js';
 import { field, record } from './avro-cases.js';
-import { files, listed } from './files.js';
-import { framed, serve, startRegistry } from './registry-server.js';
+import { listed } from './problems.js';
+import { framed, startRegistry } from './registry-server.js';
 
 const order = (type) => record('shop.Order', [field('total', type)]);
 const money = (type) => record('shop.Money', [field('cents', type)]);
@@ -125,7 +127,6 @@ describe('unread records', () => {
       values.map((value) => ({ topic, key: framed(3), value })),
       { registry, ...options },
     );
-  const codes = ({ findings }) => findings.map(({ severity, code }) => `${severity} ${code}`);
   const value = path('order.avsc');
 
   test("checks the sample's writers and the subjects' versions", async () => {
@@ -151,7 +152,7 @@ describe('unread records', () => {
     ['nothing to check', [null], ['error no-writers']],
   ])('%s', async (_, values, expected) => {
     const result = await check('other', { value }, values);
-    expect(codes(result)).toEqual([...expected, 'info schemas-checked']);
+    expect(findingsOf(result)).toEqual([...expected, 'info schemas-checked']);
     expect(result.compatible).toBe(!expected[0].startsWith('error'));
   });
 

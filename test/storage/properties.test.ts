@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { formatProperty, parseProperties, parsePropertyLines } from '../../src/storage/properties.js';
+import { SEEDED } from '../support/arbitraries.js';
 
 test.each([
   ['a=1\nb:2\nc 3\nd\t = 4\ne', { a: '1', b: '2', c: '3', d: '4', e: '' }],
@@ -37,5 +38,6 @@ test('writes any key and value as one ASCII line that reads back', () => {
       expect(formatProperty(key, value)).toMatch(/^[ -~]+$/);
       expect([...parseProperties(formatProperty(key, value))]).toEqual([[key, value]]);
     }),
+    SEEDED,
   );
 });

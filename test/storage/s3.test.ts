@@ -4,8 +4,9 @@ import { migrate } from '../../src/index.js';
 import { Storage } from '../../src/storage/storage.js';
 import { whole } from '../../src/storage/store.js';
 import { scratch } from '../support/cli.js';
+import { failure } from '../support/jobs.js';
 import { upload } from '../support/remote-cli.js';
-import { ALWAYS, failure, localFile, MIB, quiet, race, remoteStoreTests } from '../support/remote-store.js';
+import { ALWAYS, localFile, MIB, quiet, race, remoteStoreTests } from '../support/remote-store.js';
 import { BUCKET, s3Error, startStrictS3, useS3 } from '../support/s3.js';
 import { consumer, keyed, operator, partitions, URI, writeSnapshot } from '../support/snapshots.js';
 

@@ -2,8 +2,8 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import { Storage } from '../../src/storage/storage.js';
 import { whole } from '../../src/storage/store.js';
+import { failure } from '../support/jobs.js';
 import { serve } from '../support/proxy.js';
-import { failure } from '../support/remote-store.js';
 
 const FileStatus = { pathSuffix: 'file', type: 'FILE', length: 5, modificationTime: 1, fileId: 2 };
 const exception = (status, name, message = '') => [status, { RemoteException: { exception: name, message } }];

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { inspect, PscMigrateError } from '../../src/index.js';
@@ -44,9 +44,21 @@ export function codes({ findings }) {
   return findings.map(({ code }) => code);
 }
 
-/** A file with this content. */
-export function saved(content) {
-  const file = fresh('file');
-  writeFileSync(file, content);
-  return file;
+export function findingsOf({ findings }) {
+  return findings.map(({ severity, code }) => `${severity} ${code}`);
+}
+
+/** Writes files into a new folder, and returns a function that gives their paths. Objects are written as JSON. */
+export function files(contents) {
+  const folder = scratch();
+  for (const [name, content] of Object.entries(contents)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    const raw = typeof content === 'string' || content instanceof Uint8Array;
+    writeFileSync(join(folder, name), raw ? content : JSON.stringify(content, null, 2));
+  }
+  return (name = '') => join(folder, name);
+}
+
+export function saved(content, name = 'file') {
+  return files({ [name]: content })(name);
 }

@@ -1,10 +1,11 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { Storage } from '../../src/storage/storage.js';
 import { type Draft, whole } from '../../src/storage/store.js';
 import { scratch } from './cli.js';
+import { failure, saved } from './jobs.js';
 import type { Fault, FaultyProxy } from './proxy.js';
 
 /** A store behind a proxy, and ways to look into it that go around both the proxy and the code under test. */
@@ -29,16 +30,7 @@ export const quiet = { link: true, onBytes() {} };
 const METADATA = Buffer.from('metadata');
 
 export async function localFile(bytes) {
-  const file = join(scratch(), 'file');
-  writeFileSync(file, bytes);
-  return whole(await new Storage().stat(file));
-}
-
-export function failure(promise) {
-  return promise.then(
-    () => expect.unreachable('It did not fail.'),
-    (error) => error,
-  );
+  return whole(await new Storage().stat(saved(bytes)));
 }
 
 async function writeOutput(remote: Remote, output, identity, source) {

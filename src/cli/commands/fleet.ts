@@ -1,24 +1,13 @@
-import { groupBy } from '../../collections.js';
-import {
-  type Finding,
-  type FleetJob,
-  type FleetOptions,
-  type FleetResult,
-  fleet,
-  fleetStatus,
-  PscMigrateError,
-} from '../../index.js';
-import { plural, some } from '../../words.js';
+import { type FleetOptions, fleet, fleetStatus, PscMigrateError } from '../../index.js';
+import { plural } from '../../words.js';
 import type { CommandSpec } from '../command.js';
 import { badFlag } from '../flags.js';
+import { fleetFindings, fleetHeadline, fleetLines } from '../fleet-lines.js';
 import { fleetPage } from '../html/fleet-page.js';
-import { errorLines } from '../output.js';
 import { CLEAR_LINE } from '../progress.js';
 import { print, terminalColumns } from '../stdio.js';
-import { briefTable } from '../text.js';
 
 const COUNT_EVERY_MS = 5000;
-const BRIEF_FAILURES = 20;
 
 interface Flags {
   readonly dryRun?: boolean;
@@ -70,9 +59,9 @@ export const fleetCommand: CommandSpec<Flags> = {
         }));
     return {
       json: result,
-      text: () => lines(result, verbose),
-      page: () => fleetPage(result, headline(result), findingsOf(result)),
-      findings: findingsOf(result),
+      text: () => fleetLines(result, verbose),
+      page: () => fleetPage(result, fleetHeadline(result), fleetFindings(result)),
+      findings: fleetFindings(result),
       fault: result.passed ? undefined : 'input',
     };
   },
@@ -98,56 +87,4 @@ function jobCounter(): FleetOptions['onJob'] {
       `${terminalColumns('stderr') ? CLEAR_LINE : ''}Finished ${done} of ${plural(total, 'job')}, ${failed} with an error.\n`,
     );
   };
-}
-
-function headline({ jobs, counts, dryRun }: FleetResult): string {
-  const parts = Object.entries(counts).flatMap(([verdict, count]) =>
-    count > 0 ? plural(count, verdict, verdict) : [],
-  );
-  return `${dryRun ? 'Dry run of ' : ''}${plural(jobs.length, 'job')}${parts.length > 0 ? `: ${parts.join(', ')}` : ''}.`;
-}
-
-function lines(result: FleetResult, verbose = false): string[] {
-  const { jobs, counts, dryRun, passed } = result;
-  if (jobs.length === 0) return [headline(result)];
-  const troubled = jobs.filter(({ error }) => error);
-  const rows = [...troubled, ...jobs.filter(({ error }) => !error)].map(
-    ({ name, verdict, earlier, at, restoreFrom }) => [
-      name,
-      verdict,
-      earlier ? (at ?? '').replace(/\.\d+/, '') : at ? 'now' : '',
-      restoreFrom,
-    ],
-  );
-  const next = !passed
-    ? `mend these jobs and run it again; ${dryRun ? 'nothing was written' : 'finished jobs are not repeated'}.`
-    : dryRun
-      ? 'run it again without --dry-run.'
-      : counts.pending > 0
-        ? 'run fleet on the manifest to do what is left.'
-        : 'start each job with flink run -s <output>.';
-  return [
-    headline(result),
-    '',
-    ...briefTable(['job', 'verdict', 'when', 'output'], rows, verbose),
-    ...(verbose ? troubled : troubled.slice(0, BRIEF_FAILURES)).flatMap(failureLines),
-    '',
-    `Next: ${next}`,
-  ];
-}
-
-function failureLines({ name, error }: FleetJob): string[] {
-  return error ? ['', ...errorLines({ ...error, message: `${name}: ${error.message}` })] : [];
-}
-
-/** What several jobs have in common is said once. */
-function findingsOf({ jobs, findings }: FleetResult): Finding[] {
-  const all = jobs.flatMap(({ name, findings: own }) => own.map((finding) => ({ name, finding })));
-  const groups = groupBy(all, ({ finding }) => `${finding.code} ${finding.operator} ${finding.message}`);
-  const merged = [...groups.values()].flatMap((group) =>
-    group
-      .slice(0, 1)
-      .map(({ finding }) => ({ ...finding, message: `${some(group.map(({ name }) => name))}: ${finding.message}` })),
-  );
-  return [...findings, ...merged];
 }

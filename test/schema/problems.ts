@@ -1,0 +1,1 @@
+export const listed = (problems) => problems.map(({ code, path }) => `${code} ${path}`);
