@@ -9,6 +9,11 @@ export function some(items: readonly string[], most = 5): string {
   return items.length > most ? `${shown} and ${items.length - most} more` : shown;
 }
 
+/** The items of a list that was typed with commas or spaces between them. */
+export function splitList(text = ''): string[] {
+  return text.split(/[\s,]+/).filter((item) => item !== '');
+}
+
 export function byteSize(bytes: number): string {
   const units = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
   const power = Math.min(units.length - 1, Math.floor(Math.log2(Math.max(bytes, 1)) / 10));

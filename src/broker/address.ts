@@ -1,4 +1,5 @@
 import { PscMigrateError } from '../errors.js';
+import { splitList } from '../words.js';
 import type { BrokerOptions } from './model.js';
 
 export interface Address {
@@ -18,7 +19,7 @@ export function addressName({ host, port }: Address): string {
 
 /** Reads `bootstrap.servers` as Kafka does, which lets a listener's name precede each address. */
 export function parseServers(text: string): Address[] {
-  const entries = text.split(/[\s,]+/).filter((entry) => entry !== '');
+  const entries = splitList(text);
   return (entries.length > 0 ? entries : ['']).map((entry) => {
     const [, bracketed, plain, port] = /^(?:[\w-]+:\/\/)?(?:\[([\w:.%]+)\]|([\w.-]+)):(\d+)$/.exec(entry) ?? [];
     const host = bracketed ?? plain;

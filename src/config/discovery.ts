@@ -1,17 +1,17 @@
 // How PSC finds brokers: FallbackServiceDiscoveryProvider reads a file, and the Mock providers read properties.
 import { writeFile } from 'node:fs/promises';
 import path from 'node:path';
+import { DISCOVERY_LISTS, listedBrokers } from '../connectors/psc-properties.js';
 import { hasCode, PscMigrateError } from '../errors.js';
 import { parseJson } from '../storage/json.js';
 import { parseUri } from '../storage/location.js';
 import { readText } from '../storage/text.js';
+import { splitList } from '../words.js';
 import type { ConfigOptions, ServiceDiscovery } from './model.js';
 import type { Rewrite, Setting } from './rewrite.js';
 
 const FILE = 'psc.discovery.fallback.file';
-const PREFIXES = 'psc.discovery.topic.uri.prefixes';
-const URLS = 'psc.discovery.connection.urls';
-const PROTOCOLS = 'psc.discovery.security.protocols';
+const { prefixes: PREFIXES, urls: URLS, protocols: PROTOCOLS } = DISCOVERY_LISTS;
 const ONE_URL = 'psc.discovery.connection.url';
 const ONE_PROTOCOL = 'psc.discovery.security.protocol';
 
@@ -25,11 +25,7 @@ export function discoveryOf(clusterUri: string, brokers: readonly string[]): Ser
   return { [clusterUri]: { connect: brokers.join(','), securityProtocol: securityProtocol(clusterUri) } };
 }
 
-export function splitList(text = ''): string[] {
-  return text.split(/[\s,]+/).filter((item) => item !== '');
-}
-
-/** The properties that lead PSC to the brokers. PSC wants three lists of one length, with an entry for each broker. */
+/** The properties that lead PSC to the brokers. */
 export function discoverySettings(clusterUri: string, brokers: readonly string[], file?: string): Setting[] {
   if (file !== undefined) return [[FILE, path.resolve(file)]];
   return [
@@ -101,7 +97,7 @@ export async function discover(
 }
 
 function listedClusters(rewrite: Rewrite): Map<string, string[]> {
-  const [prefixes, urls] = [splitList(rewrite.value(PREFIXES)), splitList(rewrite.value(URLS))];
+  const prefixes = splitList(rewrite.value(PREFIXES));
   const uneven = [URLS, PROTOCOLS].find((key) => splitList(rewrite.value(key)).length !== prefixes.length);
   if (uneven) {
     throw new PscMigrateError(
@@ -111,5 +107,5 @@ function listedClusters(rewrite: Rewrite): Map<string, string[]> {
       rewrite.where(uneven),
     );
   }
-  return new Map(prefixes.map((prefix) => [prefix, urls.filter((_, index) => prefixes[index] === prefix)]));
+  return listedBrokers((key) => rewrite.value(key));
 }

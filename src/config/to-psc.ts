@@ -3,7 +3,8 @@ import { CLUSTER_URI_KEY } from '../connectors/psc-properties.js';
 import { parseClusterUri } from '../connectors/topic-uri.js';
 import { PscMigrateError } from '../errors.js';
 import type { Property } from '../storage/properties.js';
-import { discoveryOf, discoverySettings, splitList, writeDiscoveryFile } from './discovery.js';
+import { splitList } from '../words.js';
+import { discoveryOf, discoverySettings, writeDiscoveryFile } from './discovery.js';
 import {
   belongsTo,
   DIFFERENT_DEFAULTS,

@@ -3,7 +3,7 @@ import { groupBy, unique } from '../collections.js';
 import { unsafeState } from '../connectors/codec.js';
 import type { JobOperator } from '../connectors/job.js';
 import { isReader, isSource, type Reader, type StreamCluster, type Topic, topicName } from '../connectors/model.js';
-import { CLUSTER_URI_KEY } from '../connectors/psc-properties.js';
+import { CLUSTER_URI_KEY, listedBrokers } from '../connectors/psc-properties.js';
 import { parseClusterUri, parseTopicUri } from '../connectors/topic-uri.js';
 import { mapClusters, mapPartitions, topicsOf } from '../connectors/topics.js';
 import { PscMigrateError } from '../errors.js';
@@ -113,7 +113,10 @@ export class ClusterUris {
       );
       if (uri === undefined || second !== undefined)
         throw noCluster(`The cluster "${id}" needs exactly one URI.`, `Give it with --cluster ${id}=<uri>.`);
-      const properties = { ...this.propertiesOf(operator, id), [CLUSTER_URI_KEY]: uri };
+      const properties = {
+        ...this.ruleWith('properties', { operator, clusterId: id, clusterUri: uri })?.properties,
+        [CLUSTER_URI_KEY]: uri,
+      };
       return { id, topics: names, properties: new Map(Object.entries(properties)) };
     }) as R;
   }
@@ -157,17 +160,19 @@ export class ClusterUris {
     return clusterMatcher(this.plan.clusters?.filter((rule) => rule[field] !== undefined))(place);
   }
 
-  private propertiesOf(operator: JobOperator, clusterId: string): ClusterRule['properties'] {
-    return this.ruleWith('properties', { operator, clusterId })?.properties;
-  }
-
   private serversOf(operator: JobOperator, { id, properties }: StreamCluster): string {
     const clusterUri = properties?.get(CLUSTER_URI_KEY);
-    const discovered = properties?.get('psc.discovery.topic.uri.prefixes') === clusterUri;
+    const place = {
+      operator,
+      clusterId: id,
+      clusterUri: clusterUri && (parseTopicUri(clusterUri)?.clusterUri ?? clusterUri),
+    };
     const servers =
-      this.propertiesOf(operator, id)?.['bootstrap.servers'] ??
-      this.ruleWith('bootstrapServers', { operator, clusterId: id, clusterUri })?.bootstrapServers ??
-      (discovered ? properties?.get('psc.discovery.connection.urls') : undefined);
+      this.ruleWith('properties', place)?.properties?.['bootstrap.servers'] ??
+      this.ruleWith('bootstrapServers', place)?.bootstrapServers ??
+      listedBrokers((key) => properties?.get(key))
+        .get(clusterUri ?? '')
+        ?.join(',');
     if (servers) return servers;
     throw noCluster(
       `Kafka's state holds the brokers of the cluster "${id}", and PSC's does not tell them.`,

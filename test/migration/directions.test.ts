@@ -131,6 +131,35 @@ describe('rollback', () => {
     });
   });
 
+  const twoClusters = () => source(partitions({ [`east/${URI}orders:0`]: 1, [`west/${OTHER_URI}orders:0`]: 2 }));
+  const brokersOf = ({ after }) =>
+    after.operators[0].connector.clusters.map(({ bootstrapServers }) => bootstrapServers);
+
+  it("takes each cluster's brokers from PSC's discovery lists", async () => {
+    const connector = twoClusters();
+    for (const { properties } of connector.streams[0].clusters) {
+      properties.set('psc.discovery.topic.uri.prefixes', `${URI},${OTHER_URI}, ${URI}`);
+      properties.set('psc.discovery.connection.urls', 'east-1:9092,west-1:9092, east-2:9092');
+    }
+    expect(brokersOf(await rewritten(rollback, built([operator('source', connector)])))).toEqual([
+      'east-1:9092,east-2:9092',
+      'west-1:9092',
+    ]);
+    connector.streams[0].clusters[0].properties.set('psc.discovery.connection.urls', 'east-1:9092,west-1:9092');
+    expect((await refusal(rollback, built([operator('source', connector)]))).code).toBe('NO_CLUSTER');
+  });
+
+  it("gives each cluster the properties of its own URI's rule", async () => {
+    const clusters = [
+      { uri: OTHER_URI, properties: { 'bootstrap.servers': 'west:1' } },
+      { uri: URI, properties: { 'bootstrap.servers': 'east:1' } },
+    ];
+    expect(brokersOf(await rewritten(rollback, built([operator('source', twoClusters())]), { clusters }))).toEqual([
+      'east:1',
+      'west:1',
+    ]);
+  });
+
   it("keeps the legacy API although the cutover's plan upgrades it", async () => {
     const { after } = await rewritten(rollback, sample('psc-legacy'), { upgrade: true, uids: ['sink'] });
     expect(after.operators.flatMap(({ connector }) => connector?.kind ?? []).sort()).toEqual(['consumer', 'producer']);

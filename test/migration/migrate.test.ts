@@ -142,6 +142,16 @@ describe('clusters', () => {
     expect(JSON.stringify([result, after])).not.toContain('hunter2');
     expect(result.diff).toContain('psc.consumer.client.id=me');
   });
+
+  it("keeps one cluster's properties from another", async () => {
+    const input = built([operator('in', source(partitions({ 'east/orders:0': 1, 'west/orders:0': 2 })))]);
+    const clusters = [
+      { clusterId: 'east', uri: URI },
+      { uri: OTHER_URI, properties: { mine: 'yes' } },
+    ];
+    const { after } = await rewritten(migrate, input, { clusters });
+    expect(after.operators[0].connector.clusters.map(({ properties }) => properties.mine)).toEqual([undefined, 'yes']);
+  });
 });
 
 describe('parts of a job', () => {

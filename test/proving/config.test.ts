@@ -72,7 +72,8 @@ describe.skipIf(!process.env.PSC_CLASSPATH)('with real PSC, from PSC_CLASSPATH',
   });
 
   test('the consumer and the metadata client underneath have the original values', async () => {
-    const original = consumer(kafka.bootstrapServers);
+    // Two entries, since PSC wants one for each broker in each of its three lists.
+    const original = consumer(`${kafka.bootstrapServers},${kafka.bootstrapServers.replace('127.0.0.1', 'localhost')}`);
     const text = await translated(original, { clusterUri });
     await psc.call('produce', {
       text: await translated(producer(kafka.bootstrapServers), { clusterUri }),
