@@ -32,8 +32,11 @@ export function listMeta(name: string, mode: DistributionMode, serializer: Seria
   return { name, mode, bytes, serializer, snapshots: [serializer] };
 }
 
+/** How much of a stream's start `isCompressed` needs. */
+export const COMPRESSION_FLAG_END = 5;
+
 export function isCompressed(start: Buffer): boolean {
-  return start.length > 4 && start.readInt32BE(0) === COMPRESSION_VERSION && start[4] === 1;
+  return start.length >= COMPRESSION_FLAG_END && start.readInt32BE(0) === COMPRESSION_VERSION && start[4] === 1;
 }
 
 /** `bytes` is the header and nothing else, and `declared` is what the handle says that it describes. */

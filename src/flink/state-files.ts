@@ -138,13 +138,14 @@ export class StateFiles {
     return result;
   }
 
-  /** The handle's bytes, or the first `most` of them. */
-  async read(handle: DataHandle, most = Number.POSITIVE_INFINITY): Promise<Buffer> {
+  /** The handle's bytes, or `most` of them from `start`. */
+  async read(handle: DataHandle, most = Number.POSITIVE_INFINITY, start = 0): Promise<Buffer> {
     if (most < 0)
       throw locate(damaged('An offset is negative.'), { file: handle.kind === 'inline' ? undefined : handle.path });
-    if (handle.kind === 'inline') return handle.data.length <= most ? handle.data : handle.data.subarray(0, most);
+    if (handle.kind === 'inline') return handle.data.subarray(start, start + most);
     const range = await this.range(handle);
-    return this.storage.read({ ...range, length: Math.min(range.length, most) });
+    const length = Math.max(0, Math.min(range.length - start, most));
+    return this.storage.read({ file: range.file, start: range.start + start, length });
   }
 }
 

@@ -3,6 +3,7 @@ import { encode } from '../binary/writer.js';
 import type { JobOperator } from '../connectors/job.js';
 import { isSource } from '../connectors/model.js';
 import { readBackends } from '../flink/backends.js';
+import { sharesSnappyStream } from '../flink/compression.js';
 import type { KeyedHandle } from '../flink/keyed-handle.js';
 import { type Subtask, writeSubtask } from '../flink/metadata.js';
 import { type OperatorState, plainValues, type StoredState } from '../flink/operator-state.js';
@@ -37,7 +38,10 @@ export async function compareCarried(
     isSource(connector) ? undefined : stored.coordinator?.data,
   );
   if (a && b ? !a.equals(b) : a !== b) differ('state', "The coordinator's state differs.");
-  const byState = before.owned.length + after.owned.length > 0 && !before.problem && !after.problem;
+  const byState =
+    !before.problem &&
+    !after.problem &&
+    (before.owned.length + after.owned.length > 0 || (await isFramedAnew(before, after)));
   if (byState) await compareStates(before, after, differ);
   const later = new Map(after.stored.subtasks.map((subtask) => [subtask.index, subtask]));
   const files: Pair[] = [];
@@ -62,6 +66,13 @@ export async function compareCarried(
   });
   for (const index of [...differing, ...later.keys()].sort((x, y) => x - y))
     differ('state', `The state of subtask ${index} differs.`);
+}
+
+async function isFramedAnew(before: Side, after: Side): Promise<boolean> {
+  return (
+    (await sharesSnappyStream(before.snapshot, before.stored)) !==
+    (await sharesSnappyStream(after.snapshot, after.stored))
+  );
 }
 
 function isBare({ checkpointed, managed, raw, keyed, rawKeyed, inputs, outputs }: Subtask, byState: boolean): boolean {

@@ -89,7 +89,7 @@ function warnOfUnusedRelease(targets: readonly Target[], plan: Plan, notes: Note
   }
 }
 
-function changeText(before: Connector, after: Connector | undefined): string {
+export function changeText(before: Connector, after: Connector | undefined): string {
   if (!after) return `${kindName(before)} -> sink, which needs no state`;
   const count = isReader(after)
     ? plural(after.partitions.length, 'partition')

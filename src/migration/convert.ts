@@ -126,20 +126,13 @@ function convertProducer(producer: Producer, conversion: Conversion): Producer {
 }
 
 function convertSink(sink: Sink, conversion: Conversion): Sink {
-  const { target, operator, notes } = conversion;
+  const { target } = conversion;
   if (sink.writers?.some(({ version }) => version > target.writerVersion))
     throw unsupportedTarget(
       `The sink's state is from connector 4.0 or later, and ${target.name} cannot read it.`,
       'Choose a later release to write for.',
     );
-  const begun = withoutUnbegun(sink, conversion);
-  if (target.flink >= 120 || typeof sink.framing !== 'number' || sink.framing === 0) return begun;
-  notes.inform(
-    operator,
-    'older-flink',
-    `Flink 1.20 or later wrote the committer's state, and it is framed anew for ${target.name}'s older Flink.`,
-  );
-  return { ...begun, framing: 0 };
+  return withoutUnbegun(sink, conversion);
 }
 
 /** Only PSC 4 can be asked to commit a transaction that has no producer id. It has no records either. */

@@ -8,6 +8,7 @@ import { type Converted, convertJob, type Direction } from './convert-job.js';
 import { applyEdits, checkEdited } from './edits.js';
 import { Notes } from './notes.js';
 import type { OffsetContext } from './offset-edits.js';
+import { frameForOlderFlink } from './older-flink.js';
 import { dropStates } from './operator-edits.js';
 import type { Plan } from './plan.js';
 import { unclaimed } from './unclaimed.js';
@@ -51,9 +52,10 @@ export async function planRewrite(input: Job, { action, plan, step, ...lookups }
     });
   });
   const converts = action !== 'edit' && action !== 'import';
-  const { operators, targets } = converts
+  const { operators: converted, targets } = converts
     ? convertJob({ snapshot, operators: edited }, action, plan, notes)
     : { operators: edited, targets: [] };
+  const operators = await frameForOlderFlink({ snapshot, operators: converted }, targets, plan, notes);
   for (const operator of operators) {
     if (operator.problem) notes.warn(operator, 'not-decoded', `Carried over as it is. ${operator.problem.message}`);
   }

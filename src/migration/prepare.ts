@@ -83,7 +83,7 @@ async function asItIs(input: Job, { plan }: Request): Promise<Planned | undefine
       action: plain ? 'edit' : 'migrate',
       plan: { psc, upgrade, only, clusterUri, newUids: plan.newUids },
     });
-    if (planned.changed) return undefined;
+    if (planned.changed && isCutover(planned)) return undefined;
     if (edits.length > 0)
       planned.notes.inform(
         undefined,
@@ -96,6 +96,13 @@ async function asItIs(input: Job, { plan }: Request): Promise<Planned | undefine
     if (error instanceof PscMigrateError) return undefined;
     throw error;
   }
+}
+
+/** Each snapshot of a PSC job on a later Flink than PSC's own is framed anew, and none of them is the cutover's. */
+function isCutover({ input, operators }: Planned): boolean {
+  const kept = new Set(operators.map(({ connector }) => connector));
+  const own = input.operators.flatMap(({ connector }) => (connector && connector.client !== 'either' ? connector : []));
+  return own.length === 0 || own.some((connector) => !kept.has(connector));
 }
 
 /** Flink looks for a file only where its handle says. */

@@ -6,7 +6,16 @@ import { classpath } from './maven.js';
 export const CLUSTER_URI = 'plaintext:/rn:kafka:prod:aws_us-east-1::main:';
 
 /** Flink releases, each with the Kafka connector made for it. */
-const CONNECTORS = { '1.15.4': '1.15.4', '1.18.1': '3.2.0-1.18', '1.20.3': '3.4.0-1.20', '2.2.0': '5.0.0-2.2' };
+const CONNECTORS = {
+  '1.15.4': '1.15.4',
+  '1.17.2': '3.0.2-1.17',
+  '1.18.1': '3.2.0-1.18',
+  '1.19.3': '3.3.0-1.19',
+  '1.20.3': '3.4.0-1.20',
+  '2.0.1': '4.0.1-2.0',
+  '2.1.1': '5.0.0-2.1',
+  '2.2.0': '5.0.0-2.2',
+};
 
 /** PSC is not on Maven Central, so its jars come from the environment. */
 export const PSC_JARS = { psc: process.env.PSC_CLASSPATH, psc3: process.env.PSC3_CLASSPATH };
@@ -21,6 +30,10 @@ export interface JobOptions extends FlinkOptions {
   api?: 'legacy' | 'modern' | 'dynamic';
   /** By default 1.18.1, and 1.15.4 for PSC 3. */
   flink?: keyof typeof CONNECTORS;
+  /** The Kafka connector's Maven version, where it is not the usual one of that Flink. */
+  connector?: string;
+  /** Adds the operators of `OtherState.java`. It needs Flink 1.18 to 1.20. */
+  otherState?: boolean;
   transactionTimeoutMs?: number;
   uids?: { source?: string; count?: string; sink?: string };
 }
@@ -32,7 +45,12 @@ export async function startJob(options: JobOptions) {
   const { client = 'kafka', api = 'legacy', topics, output } = options;
   const family = client === 'kafka' ? 'Kafka' : 'Psc';
   const classes = { legacy: ['Legacy'], modern: ['Modern'], dynamic: ['Dynamic', 'Modern'] }[api];
-  const sources = ['CountJob', 'Connector', ...classes.map((name) => `connectors/${family}${name}`)];
+  const sources = [
+    ...(options.otherState ? ['OtherState'] : []),
+    'CountJob',
+    'Connector',
+    ...classes.map((name) => `connectors/${family}${name}`),
+  ];
   const job = await startFlink(sources, await jars(options), options, {
     connector: family + classes[0],
     topics,
@@ -47,13 +65,17 @@ export async function startJob(options: JobOptions) {
   };
 }
 
-export async function jars({ client = 'kafka', flink = client === 'psc3' ? '1.15.4' : '1.18.1' }: Partial<JobOptions>) {
+export async function jars({
+  client = 'kafka',
+  flink = client === 'psc3' ? '1.15.4' : '1.18.1',
+  connector = CONNECTORS[flink],
+}: Partial<JobOptions>) {
   const changelog = flink === '1.15.4' ? [] : ['statebackend-changelog', 'dstl-dfs'];
   const modules = ['clients', 'streaming-java', 'connector-base', 'statebackend-rocksdb', ...changelog];
   const flinkJars = await classpath([
     ...BASE_JARS,
     ...modules.map((module) => `org.apache.flink:flink-${module}:${flink}`),
-    `org.apache.flink:flink-connector-kafka:${CONNECTORS[flink]}`,
+    `org.apache.flink:flink-connector-kafka:${connector}`,
   ]);
   if (client === 'kafka') return flinkJars;
   if (!PSC_JARS[client]) throw new Error(`Set ${client.toUpperCase()}_CLASSPATH to run this job.`);

@@ -316,26 +316,6 @@ describe('targets', () => {
     });
   });
 
-  it("frames Flink 1.20's committables for PSC's Flink", async () => {
-    const input = built([
-      operator(
-        'committer',
-        committer(
-          [
-            ['p-0-1', 1, 0],
-            ['p-1-1', 2, 0],
-          ],
-          { framing: 1 },
-        ),
-      ),
-    ]);
-    const { output, after } = await rewritten(migrate, input, options);
-    expect([(await connectorOf(output, 'committer')).framing, commitsOf(after)]).toEqual([
-      0,
-      ['p-0-1 1 0', 'p-1-1 2 0'],
-    ]);
-  });
-
   it('gives a reader the partition whose start only the enumerator knew', async () => {
     const held = source(partitions({ 'orders:0': 1 }), { dialect: { enumerator: 3, split: 0 } });
     const input = built([

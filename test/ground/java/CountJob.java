@@ -10,7 +10,7 @@ import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 import org.json.JSONObject;
 
 /** Reads `key:id` records and writes each exactly once as `key:id:count`, with the count of its key so far. */
-public final class CountJob extends Flink {
+public class CountJob extends Flink {
   private static volatile int delayMs;
 
   public static void main(String[] args) throws Exception {

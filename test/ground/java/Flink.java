@@ -55,12 +55,21 @@ public abstract class Flink {
     }
     boolean any = false;
     for (AccessExecutionVertex subtask : graph.getAllExecutionVertices()) {
-      if (subtask.getExecutionState() != ExecutionState.RUNNING) {
+      ExecutionState state = subtask.getExecutionState();
+      if (state != ExecutionState.RUNNING && state != ExecutionState.FINISHED) {
         return false;
       }
       any = true;
     }
     return any;
+  }
+
+  public int finishedSubtasks(JSONObject args) throws Exception {
+    int count = 0;
+    for (AccessExecutionVertex subtask : cluster.getExecutionGraph(job).get().getAllExecutionVertices()) {
+      count += subtask.getExecutionState() == ExecutionState.FINISHED ? 1 : 0;
+    }
+    return count;
   }
 
   public boolean counted(JSONObject args) {
