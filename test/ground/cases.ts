@@ -7,7 +7,8 @@ import { type Flow, startFlow } from './flow.js';
 import { type Kafka, type KafkaOptions, startKafka } from './kafka.js';
 
 export const NEEDS_PSC = { skip: !PSC_JARS.psc };
-export const NEEDS_BOTH_PSCS = { skip: !PSC_JARS.psc || !PSC_JARS.psc3 };
+export const NEEDS_PSC_3_TOO = { skip: !PSC_JARS.psc || !PSC_JARS.psc3 };
+export const NEEDS_PSC_2_TOO = { skip: !PSC_JARS.psc || !PSC_JARS.psc2 };
 
 export const TO_PSC = ['--cluster-uri', CLUSTER_URI];
 

@@ -1,12 +1,14 @@
-import { delimiter } from 'node:path';
+import { basename, delimiter } from 'node:path';
 import { type FlinkOptions, type Settings, startFlink } from './flink.js';
-import { BASE_JARS } from './jvm.js';
-import { classpath } from './maven.js';
+import { BASE_JARS, compileGround } from './jvm.js';
+import { classpath, relocate } from './maven.js';
 
 export const CLUSTER_URI = 'plaintext:/rn:kafka:prod:aws_us-east-1::main:';
 
 /** Flink releases, each with the Kafka connector made for it. */
 const CONNECTORS = {
+  '1.11.2': '1.11.2',
+  '1.14.6': '1.14.6',
   '1.15.4': '1.15.4',
   '1.17.2': '3.0.2-1.17',
   '1.18.1': '3.2.0-1.18',
@@ -18,7 +20,15 @@ const CONNECTORS = {
 };
 
 /** PSC is not on Maven Central, so its jars come from the environment. */
-export const PSC_JARS = { psc: process.env.PSC_CLASSPATH, psc3: process.env.PSC3_CLASSPATH };
+export const PSC_JARS = {
+  psc: process.env.PSC_CLASSPATH,
+  psc3: process.env.PSC3_CLASSPATH,
+  psc2: process.env.PSC2_CLASSPATH,
+};
+
+const USUAL_FLINK = { kafka: '1.18.1', psc: '1.18.1', psc3: '1.15.4', psc2: '1.11.2' } as const;
+/** Before Flink 1.15 most artifacts are named for a Scala release. */
+const SCALA = { '1.11.2': '_2.11', '1.14.6': '_2.12' };
 
 export interface JobOptions extends FlinkOptions {
   bootstrapServers: string;
@@ -26,14 +36,15 @@ export interface JobOptions extends FlinkOptions {
   /** The topic written. It also names the consumer group and is part of every transactional id. */
   output: string;
   /** `psc` is PSC 4. */
-  client?: 'kafka' | 'psc' | 'psc3';
+  client?: keyof typeof USUAL_FLINK;
   api?: 'legacy' | 'modern' | 'dynamic';
-  /** By default 1.18.1, and 1.15.4 for PSC 3. */
   flink?: keyof typeof CONNECTORS;
   /** The Kafka connector's Maven version, where it is not the usual one of that Flink. */
   connector?: string;
   /** Adds the operators of `OtherState.java`. It needs Flink 1.18 to 1.20. */
   otherState?: boolean;
+  /** A package to move the legacy Kafka connector under. */
+  shaded?: string;
   transactionTimeoutMs?: number;
   uids?: { source?: string; count?: string; sink?: string };
 }
@@ -45,13 +56,11 @@ export async function startJob(options: JobOptions) {
   const { client = 'kafka', api = 'legacy', topics, output } = options;
   const family = client === 'kafka' ? 'Kafka' : 'Psc';
   const classes = { legacy: ['Legacy'], modern: ['Modern'], dynamic: ['Dynamic', 'Modern'] }[api];
-  const sources = [
-    ...(options.otherState ? ['OtherState'] : []),
-    'CountJob',
-    'Connector',
-    ...classes.map((name) => `connectors/${family}${name}`),
-  ];
-  const job = await startFlink(sources, await jars(options), options, {
+  const main = [...(options.otherState ? ['OtherState'] : []), 'CountJob', 'Connector'];
+  const own = classes.map((name) => `connectors/${family}${name}`);
+  const stock = await jars(options);
+  const [sources, path] = options.shaded ? [main, await shade(stock, own, options.shaded)] : [[...main, ...own], stock];
+  const job = await startFlink(sources, path, options, {
     connector: family + classes[0],
     topics,
     output,
@@ -65,17 +74,33 @@ export async function startJob(options: JobOptions) {
   };
 }
 
+/** The class path with a shaded connector in place of the stock one. The `sources` that use it go into its jar. */
+async function shade(stock: string, sources: string[], prefix: string) {
+  const connector = stock.split(delimiter).find((jar) => basename(jar).startsWith('flink-connector-kafka-'));
+  const classes = await compileGround([...sources, 'Connector', 'Flink'], stock);
+  return stock.replace(
+    connector,
+    await relocate(connector, classes, 'org.apache.flink.streaming.connectors.kafka', prefix),
+  );
+}
+
 export async function jars({
   client = 'kafka',
-  flink = client === 'psc3' ? '1.15.4' : '1.18.1',
+  flink = USUAL_FLINK[client],
   connector = CONNECTORS[flink],
 }: Partial<JobOptions>) {
-  const changelog = flink === '1.15.4' ? [] : ['statebackend-changelog', 'dstl-dfs'];
-  const modules = ['clients', 'streaming-java', 'connector-base', 'statebackend-rocksdb', ...changelog];
+  const scala = SCALA[flink] ?? '';
+  const changelog = flink === '1.18.1' ? ['statebackend-changelog', 'dstl-dfs'] : [];
+  const modules = [
+    `clients${scala}`,
+    `streaming-java${scala}`,
+    ...(scala ? [] : ['connector-base', 'statebackend-rocksdb']),
+    ...changelog,
+  ];
   const flinkJars = await classpath([
     ...BASE_JARS,
     ...modules.map((module) => `org.apache.flink:flink-${module}:${flink}`),
-    `org.apache.flink:flink-connector-kafka:${connector}`,
+    `org.apache.flink:flink-connector-kafka${scala}:${connector}`,
   ]);
   if (client === 'kafka') return flinkJars;
   if (!PSC_JARS[client]) throw new Error(`Set ${client.toUpperCase()}_CLASSPATH to run this job.`);

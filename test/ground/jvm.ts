@@ -28,13 +28,20 @@ const FLAGS = [
 
 export type Jvm = Awaited<ReturnType<typeof startJvm>>;
 
+/** The folder with the classes of these files of `java/`. */
+export function compileGround(sources: string[], jars: string): Promise<string> {
+  return compile(
+    [...sources, 'Calls'].map((name) => fileURLToPath(new URL(`java/${name}.java`, import.meta.url))),
+    jars,
+  );
+}
+
 /**
  * Compiles and starts a program of `java/`, whose main class is the first of `sources`.
  * It answers calls through `Calls.java`, and ends when this process does.
  */
 export async function startJvm(sources: string[], jars: string, flags: string[] = []) {
-  const files = [...sources, 'Calls'].map((name) => fileURLToPath(new URL(`java/${name}.java`, import.meta.url)));
-  const path = [await compile(files, jars), jars].join(delimiter);
+  const path = [await compileGround(sources, jars), jars].join(delimiter);
   const main = `ground.${sources[0].split('/').at(-1)}`;
   const child = spawn('java', [...FLAGS, ...flags, '-cp', path, main]);
   const closed = once(child, 'close');

@@ -1,6 +1,15 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
@@ -29,6 +38,23 @@ export function compile(sourceFiles: string[], jars: string): Promise<string> {
   return cached('classes', [jars, ...sources], (folder) =>
     run('javac', ['-J-XX:TieredStopAtLevel=1', '-proc:none', '-nowarn', '-cp', jars, '-d', folder, ...sourceFiles]),
   );
+}
+
+/** A jar like `jar` with the classes of the folder `more` added, and all of a package moved under `prefix`. */
+export async function relocate(jar: string, more: string, name: string, prefix: string): Promise<string> {
+  // The ASM that jarjar brings cannot read Java 17's classes.
+  const tool = await classpath([
+    'org.pantsbuild:jarjar:1.7.2',
+    'org.ow2.asm:asm:9.7.1',
+    'org.ow2.asm:asm-commons:9.7.1',
+  ]);
+  const folder = await cached('relocated', [jar, more, name, prefix], async (cwd) => {
+    copyFileSync(jar, join(cwd, 'in.jar'));
+    writeFileSync(join(cwd, 'rules'), `rule ${name}.** ${prefix}.@0\n`);
+    await run('jar', ['uf', 'in.jar', '-C', more, '.'], cwd);
+    await run('java', ['-cp', tool, 'org.pantsbuild.jarjar.Main', 'process', 'rules', 'in.jar', 'out.jar'], cwd);
+  });
+  return join(folder, 'out.jar');
 }
 
 /** A folder that `fill` filled once for these inputs. It appears whole, so concurrent runs can share it. */

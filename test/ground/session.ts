@@ -1,14 +1,14 @@
 import { execFile } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { onTestFinished } from 'vitest';
 import { cliPath } from '../support/cli.js';
 import { CLUSTER_URI, clientSettings, jars } from './count-job.js';
 import { startFlink } from './flink.js';
 import type { Flow } from './flow.js';
-import { compile } from './maven.js';
+import { compileGround } from './jvm.js';
 import { startShell } from './shell.js';
 
 const JAVA_FLAGS = [
@@ -29,17 +29,8 @@ export async function startSession(flow: Flow, brokers: string) {
   const cluster = await startFlink(['Session'], lib, { folder }, { file: join(folder, 'flink-conf.yaml') });
   onTestFinished(cluster.halt);
 
-  const sources = [
-    'JobJar',
-    'CountJob',
-    'Flink',
-    'Calls',
-    'Connector',
-    'connectors/KafkaLegacy',
-    'connectors/PscLegacy',
-  ];
-  const classes = await compile(
-    sources.map((name) => fileURLToPath(new URL(`java/${name}.java`, import.meta.url))),
+  const classes = await compileGround(
+    ['JobJar', 'CountJob', 'Flink', 'Connector', 'connectors/KafkaLegacy', 'connectors/PscLegacy'],
     lib,
   );
   const job = {

@@ -4,8 +4,8 @@ import {
   command,
   connectors,
   expectOutput,
-  NEEDS_BOTH_PSCS,
   NEEDS_PSC,
+  NEEDS_PSC_3_TOO,
   rewrite,
   TO_PSC,
   useBroker,
@@ -32,7 +32,7 @@ describe('Kafka to PSC 4.2 and back', NEEDS_PSC, () => {
   });
 });
 
-describe('Kafka to PSC 3.3 and on to 4.2', NEEDS_BOTH_PSCS, () => {
+describe('Kafka to PSC 3.3 and on to 4.2', NEEDS_PSC_3_TOO, () => {
   test.for(['legacy', 'modern'] as const)('%s API', async (api) => {
     const flow = await newFlow();
     const fromKafka = await flow.runAndHalt(1000, { api, flink: '1.15.4' });

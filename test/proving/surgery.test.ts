@@ -33,6 +33,14 @@ describe('a job whose transactions were aborted starts over, without its counts 
   });
 });
 
+test('a legacy consumer that is left without offsets reads everything again', async () => {
+  const flow = await ground.newFlow();
+  const drops = [flow.orders, flow.payments].flatMap((topic) => ['--drop-topic', topic]);
+  const restore = await rewrite('edit', await flow.runAndHalt(1000), ...drops, '--allow-empty-offsets');
+  await flow.runAndStop(500, { restore });
+  await expectOutput(flow, { committed: 2500, repeated: 1000 });
+});
+
 test.for(['legacy', 'modern'] as const)(
   'an import gives the %s API its offsets and transactions back, with files by reference',
   async (api) => {

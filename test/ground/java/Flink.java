@@ -1,12 +1,14 @@
 package ground;
 
+import java.lang.reflect.Method;
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Future;
 import org.apache.flink.api.common.JobID;
 import org.apache.flink.configuration.Configuration;
-import org.apache.flink.core.execution.SavepointFormatType;
 import org.apache.flink.runtime.execution.ExecutionState;
 import org.apache.flink.runtime.executiongraph.AccessExecutionGraph;
 import org.apache.flink.runtime.executiongraph.AccessExecutionVertex;
@@ -17,7 +19,7 @@ import org.apache.flink.runtime.minicluster.MiniClusterConfiguration;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 import org.json.JSONObject;
 
-/** Runs one job on a Flink cluster inside this JVM. It uses only what Flink 1.15 to 2.2 share. */
+/** Runs one job on a Flink cluster inside this JVM. It uses only what Flink 1.11 to 2.2 share. */
 public abstract class Flink {
   /** The records that the job has dealt with since this JVM started. */
   static final Set<String> COUNTED = ConcurrentHashMap.newKeySet();
@@ -32,7 +34,8 @@ public abstract class Flink {
   }
 
   public void start(JSONObject args) throws Exception {
-    Configuration config = Configuration.fromMap(strings(args.getJSONObject("config")));
+    Configuration config = new Configuration();
+    strings(args.getJSONObject("config")).forEach(config::setString);
     StreamExecutionEnvironment env = environment(config);
     define(env, config, args);
     JobGraph graph = env.getStreamGraph().getJobGraph();
@@ -76,20 +79,27 @@ public abstract class Flink {
     return COUNTED.containsAll(args.getJSONArray("values").toList());
   }
 
-  public String savepoint(JSONObject args) throws Exception {
-    return cluster.triggerSavepoint(job, args.getString("folder"), false, format(args)).get();
+  public Object savepoint(JSONObject args) throws Exception {
+    return trigger("triggerSavepoint", args);
   }
 
-  public String stop(JSONObject args) throws Exception {
-    return cluster.stopWithSavepoint(job, args.getString("folder"), false, format(args)).get();
+  public Object stop(JSONObject args) throws Exception {
+    return trigger("stopWithSavepoint", args);
   }
 
-  public String checkpoint(JSONObject args) throws Exception {
-    return cluster.triggerCheckpoint(job).get();
+  public Object checkpoint(JSONObject args) throws Exception {
+    return ((Future<?>) MiniCluster.class.getMethod("triggerCheckpoint", JobID.class).invoke(cluster, job)).get();
   }
 
-  private static SavepointFormatType format(JSONObject args) {
-    return SavepointFormatType.valueOf(args.getString("format").toUpperCase());
+  /** From Flink 1.15 these methods also take the savepoint's format. */
+  private Object trigger(String name, JSONObject args) throws Exception {
+    Method method =
+        Arrays.stream(MiniCluster.class.getMethods()).filter(each -> each.getName().equals(name)).findAny().get();
+    Object[] values = Arrays.copyOf(new Object[] {job, args.getString("folder"), false}, method.getParameterCount());
+    if (values.length == 4) {
+      values[3] = method.getParameterTypes()[3].getField(args.getString("format").toUpperCase()).get(null);
+    }
+    return ((Future<?>) method.invoke(cluster, values)).get();
   }
 
   static Map<String, String> strings(JSONObject object) {
