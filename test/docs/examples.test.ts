@@ -131,6 +131,21 @@ it('lists every error code under its exit code', () => {
   expect([input, run]).toEqual([withFault('input'), withFault('run')]);
 });
 
+it("lists every finding about a snapshot's state", () => {
+  const files = ['flink', 'connectors', 'migration'].flatMap((folder) =>
+    readdirSync(join(ROOT, 'src', folder)).map((name) => `src/${folder}/${name}`),
+  );
+  const found = files.flatMap((file) => [
+    ...read(file).matchAll(/(?:code: (?!'custom')|(?:warn|inform)\(\s*(?:\w+,\s*)?)'([a-z][\w.-]+)'/g),
+  ]);
+  const listed = read('docs/errors.md')
+    .split('## Findings')[1]
+    .match(/^\|[^|]*/gm)
+    .join()
+    .match(/(?<=`)[\w.-]+(?=`)/g);
+  expect(listed.sort()).toEqual([...new Set(found.map(([, code]) => code))].sort());
+});
+
 /** Our YAML reader gives numbers as text, and an editor's does not. */
 function override({ jsonSchema }) {
   for (const name of ['offset', 'by', 'connector', 'nextOffset', 'stopOffset']) {

@@ -1,24 +1,34 @@
 // The releases that the other files do not run.
 import { describe, expect, test } from 'vitest';
-import { connectors, expectOutput, NEEDS_PSC, NEEDS_PSC_2_TOO, rewrite, TO_PSC, useBroker } from '../ground/cases.js';
+import {
+  command,
+  connectors,
+  expectOutput,
+  NEEDS_PSC,
+  NEEDS_PSC_2_TOO,
+  rewrite,
+  TO_PSC,
+  useBroker,
+} from '../ground/cases.js';
 import { saved } from '../support/jobs.js';
 
 const ground = useBroker();
 
 test.for([
-  { flink: '1.17.2', release: '3.0', enumerator: 1 },
-  { flink: '1.19.3', release: '3.3', enumerator: 2 },
-  { flink: '2.0.1', release: '4.0', enumerator: 2 },
-  { flink: '2.1.1', release: '5.0', enumerator: 3 },
+  { flink: '1.17.2', version: 4, release: '3.0', enumerator: 1 },
+  { flink: '1.19.3', version: 4, release: '3.3', enumerator: 2 },
+  { flink: '2.0.1', version: 5, release: '4.0', enumerator: 2 },
+  { flink: '2.1.1', version: 6, release: '5.0', enumerator: 3 },
 ] as const)(
   'connector $release on Flink $flink restores an upgrade, and then an edit of its own savepoint',
-  async ({ flink, release, enumerator }) => {
+  async ({ flink, version, release, enumerator }) => {
     const flow = await ground.newFlow();
     const job = { api: 'modern', flink } as const;
     const legacy = await flow.runAndHalt(1000, { flink: '1.15.4' });
     const upgraded = await rewrite('upgrade', legacy, '--connector', release, '--uid', 'sink');
     const own = await flow.runAndHalt(300, { ...job, restore: upgraded });
     expect(await connectors(own)).toContainEqual(expect.objectContaining({ enumeratorVersion: enumerator }));
+    expect((await command('inspect', own)).metadataVersion).toBe(version);
     const restore = await rewrite('edit', own, '--shift-offset', `${flow.orders}:1=-17`);
     await flow.runAndStop(200, { ...job, restore, parallelism: 3 });
     await expectOutput(flow, { committed: 1517, repeated: 17 });
