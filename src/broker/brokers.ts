@@ -5,11 +5,11 @@ import type { JobOperator } from '../connectors/job.js';
 import { PscMigrateError } from '../errors.js';
 import { clusterMatcher, type Place } from '../migration/clusters.js';
 import { label, some } from '../words.js';
-import { namesBrokers, parseServers, type Route } from './address.js';
 import { readClientConfig } from './client-config.js';
 import { Cluster } from './cluster.js';
 import type { BrokerOptions } from './model.js';
 import { loadProtocol } from './protocol.js';
+import { namesBrokers, parseServers, type Route } from './servers.js';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 /** Node's timers take no more. */

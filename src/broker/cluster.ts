@@ -1,8 +1,8 @@
 // One Kafka cluster: its brokers, its topics, and retries within a deadline.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { groupBy } from '../collections.js';
+import { type Address, addressName } from '../connectors/address.js';
 import { type PscMigrateError, throwIfAborted } from '../errors.js';
-import { type Address, addressName } from './address.js';
 import type { ClientConfig } from './client-config.js';
 import { Connections } from './connections.js';
 import { brokerFailed, refusal, Transient } from './failures.js';

@@ -1,7 +1,7 @@
 // One connection to each broker, opened on first use and again after it breaks.
 import type { Connection } from '@platformatic/kafka';
+import { type Address, addressName } from '../connectors/address.js';
 import { PscMigrateError, throwIfAborted } from '../errors.js';
-import { type Address, addressName } from './address.js';
 import type { ClientConfig } from './client-config.js';
 import { Transient, transportFailure } from './failures.js';
 import type { Call, Protocol, Versions } from './protocol.js';

@@ -1,8 +1,8 @@
 // Requests to transaction and group coordinators.
 import { groupBy, unique } from '../collections.js';
+import type { Address } from '../connectors/address.js';
 import type { TopicPartition } from '../connectors/model.js';
 import { partitionKey } from '../words.js';
-import type { Address } from './address.js';
 import { batches, type Cluster, UNKNOWN_TOPIC_OR_PARTITION } from './cluster.js';
 import { brokerFailed } from './failures.js';
 

@@ -1,8 +1,8 @@
 // The one place that changes anything on a broker.
 import { groupBy, unique } from '../collections.js';
+import { type Address, addressName } from '../connectors/address.js';
 import { hasCode, PscMigrateError } from '../errors.js';
 import { mapConcurrently } from '../storage/concurrency.js';
-import { type Address, addressName } from './address.js';
 import { type Cluster, together } from './cluster.js';
 import { describeAt, transactionCoordinators } from './coordinators.js';
 import { brokerFailed, Transient } from './failures.js';

@@ -1,8 +1,8 @@
 // Importing this is cheap: all that talks to a broker loads on first use.
 import type { Job } from '../connectors/job.js';
 import type { OffsetLookup } from '../migration/offset-lookup.js';
-import { namesBrokers } from './address.js';
 import type { BrokerOptions, CheckResult } from './model.js';
+import { namesBrokers } from './servers.js';
 
 export type * from './model.js';
 

@@ -1,8 +1,8 @@
 // Requests to the leaders of partitions.
 import { groupBy, unique } from '../collections.js';
+import type { Address } from '../connectors/address.js';
 import type { TopicPartition } from '../connectors/model.js';
 import { partitionKey } from '../words.js';
-import type { Address } from './address.js';
 import type { Cluster, Leaders } from './cluster.js';
 import { brokerFailed, Transient } from './failures.js';
 

@@ -1,4 +1,5 @@
 import { closest, distance } from 'fastest-levenshtein';
+import { parseAddress } from '../connectors/address.js';
 import { CLUSTER_URI_KEY } from '../connectors/psc-properties.js';
 import { parseClusterUri } from '../connectors/topic-uri.js';
 import { PscMigrateError } from '../errors.js';
@@ -191,6 +192,11 @@ async function reportBrokers(rewrite: Rewrite, clusterUri: string, brokers: stri
     if (file !== undefined) throw new PscMigrateError('USAGE', message, `Add ${key}, or leave out --discovery-file.`);
     rewrite.findings.push({ severity: 'warning', code: 'no-brokers', message, key });
     return;
+  }
+  const property = rewrite.given.get(key);
+  if (property && !brokers.every(parseAddress)) {
+    const predicate = 'has an entry that is not host:port, and is copied as it is. Quotes are part of a value.';
+    rewrite.remark(property, 'warning', 'not-an-address', predicate);
   }
   if (file !== undefined) await writeDiscoveryFile(file, clusterUri, brokers);
   const message =

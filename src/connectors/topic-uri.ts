@@ -1,5 +1,7 @@
 // com.pinterest.psc.common.BaseTopicUri and TopicRn.
 import { PscMigrateError } from '../errors.js';
+import { plural, splitList } from '../words.js';
+import { parseAddress } from './address.js';
 
 const PART = '[\\w.-]+';
 const PLACE = '[A-Za-z0-9.-]+';
@@ -44,9 +46,10 @@ function clusterProblem({ protocol, service, topic }: TopicUri): string | undefi
 
 function shapeProblem(text: string): string {
   if (parseTopicUri(`${text}:`)) return 'it lacks the final colon';
+  if (splitList(text).some(parseAddress)) return "it is a broker's address, and PSC finds brokers by a cluster's name";
   if (text.includes('://')) return 'one slash follows the protocol, not two';
   const parts = text.replace(/^[^:]*:\//, '').split(':');
-  if (parts.length !== 7) return `it has ${parts.length - 1} colons after the protocol, not 6`;
+  if (parts.length !== 7) return `it has ${plural(parts.length - 1, 'colon')} after the protocol, not 6`;
   if (!new RegExp(`^${PLACE}_${PLACE}$`).test(parts[3] ?? '')) return `"${parts[3]}" is not <cloud>_<region>`;
   return 'its parts hold only letters, digits, "-", "_" and ".", and only the classifier may be empty';
 }

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { expect, test } from 'vitest';
-import { parseServers } from '../../src/broker/address.js';
 import { readClientConfig } from '../../src/broker/client-config.js';
+import { parseServers } from '../../src/broker/servers.js';
 import { saved } from '../support/jobs.js';
 
 const SASL = 'security.protocol=sasl_plaintext \nsasl.mechanism=SCRAM-SHA-256\n';

@@ -104,6 +104,14 @@ psc.metadata.ssl.truststore.password=p\u00e4ss\\,word
     expect(about(result, line.split('=')[0])).toEqual(findings);
   });
 
+  test.each([
+    ['"a:9092,b:9092"', true],
+    ['a:9092,b', true],
+    ['SSL://a:9092, [::1]:9092', false],
+  ])('warns of the brokers %s: %s', async (brokers, warned) => {
+    expect(about(await toPsc(producer(brokers)), 'bootstrap.servers').includes('warning not-an-address')).toBe(warned);
+  });
+
   test('takes the protocol from the file, and never turns TLS off', async () => {
     const text = 'acks=1\nbootstrap.servers=a:1\nsecurity.protocol=ssl';
     expect((await toPsc(text, { clusterUri: RN })).discovery).toEqual({

@@ -109,7 +109,8 @@ describe('clusters', () => {
     [{ clusterUri: `${URI}orders` }, 'INVALID_URI', /ends in the topic/],
     [{ clusterUri: URI.replace(':/', '://') }, 'INVALID_URI', /one slash/],
     [{ clusterUri: URI.replace('kafka', 'memq') }, 'INVALID_URI', /memq/],
-    [{ clusterUri: 'kafka-1:9092' }, 'INVALID_URI', /colons/],
+    [{ clusterUri: 'kafka-1:9092,kafka-2:9092' }, 'INVALID_URI', /a broker's address/],
+    [{ clusterUri: 'kafka:main' }, 'INVALID_URI', /has 1 colon after/],
   ])('%j is refused', async (plan, code, message) => {
     expect(await refusal(migrate, job(), plan)).toMatchObject({ code, message: expect.stringMatching(message) });
   });
