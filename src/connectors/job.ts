@@ -1,6 +1,6 @@
 // Recognises the connector state of a whole snapshot.
 import { hasCode, locate, type PscMigrateError, throwIfAborted } from '../errors.js';
-import { managedStreams, readBackends, readHeader, stateNames } from '../flink/backends.js';
+import { isTooLarge, managedStreams, readBackends, readHeader, stateNames } from '../flink/backends.js';
 import type { Operator } from '../flink/metadata.js';
 import { committerUid, operatorId } from '../flink/operator-id.js';
 import type { OperatorState } from '../flink/operator-state.js';
@@ -100,7 +100,7 @@ async function recognise(
     if (needed || has(SHARED_STATES)) backends = await readBackends(snapshot, operator);
   } catch (error) {
     // No Kafka source or sink has this much state, and other connectors' need not be read.
-    if (!needed && hasCode(error, 'LIMIT_EXCEEDED') && error.where.subtask !== undefined) return {};
+    if (!needed && isTooLarge(error)) return {};
     throw error;
   }
   for (const [index, backend] of dropped.length > 0 ? backends : []) {

@@ -1,4 +1,4 @@
-import { locate, PscMigrateError } from '../errors.js';
+import { hasCode, locate, PscMigrateError } from '../errors.js';
 import { mapConcurrently } from '../storage/concurrency.js';
 import { byteSize } from '../words.js';
 import type { Operator } from './metadata.js';
@@ -41,6 +41,11 @@ export async function readHeader(
   const decoder = new OperatorStateDecoder(budget);
   await decoder.prepare([bytes]);
   return decoder.header(bytes, handle.states);
+}
+
+/** Whether `readBackends` failed on a subtask's size, and not on the heap. */
+export function isTooLarge(error: unknown): boolean {
+  return hasCode(error, 'LIMIT_EXCEEDED') && error.where.subtask !== undefined;
 }
 
 /** Reads an operator's managed state into memory, by subtask index. */

@@ -15,6 +15,10 @@ export const COMMITTER_STATE = 'streaming_committer_raw_states';
  */
 export type SinkFraming = 'list' | 0 | 1 | 2;
 
+export function isLaterFraming(framing: SinkFraming | undefined): boolean {
+  return typeof framing === 'number' && framing > 0;
+}
+
 /** What one writer sent for one checkpoint. */
 export interface Batch {
   /** Absent in the `list` framing. */

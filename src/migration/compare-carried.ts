@@ -3,6 +3,7 @@ import { encode } from '../binary/writer.js';
 import type { JobOperator } from '../connectors/job.js';
 import { isSource } from '../connectors/model.js';
 import { readBackends } from '../flink/backends.js';
+import { inFirstFraming } from '../flink/committer-framing.js';
 import { sharesSnappyStream } from '../flink/compression.js';
 import type { KeyedHandle } from '../flink/keyed-handle.js';
 import { type Subtask, writeSubtask } from '../flink/metadata.js';
@@ -38,11 +39,9 @@ export async function compareCarried(
     isSource(connector) ? undefined : stored.coordinator?.data,
   );
   if (a && b ? !a.equals(b) : a !== b) differ('state', "The coordinator's state differs.");
-  const byState =
-    !before.problem &&
-    !after.problem &&
-    (before.owned.length + after.owned.length > 0 || (await isFramedAnew(before, after)));
-  if (byState) await compareStates(before, after, differ);
+  const sides = before.problem || after.problem ? undefined : await comparableByState(before, after);
+  const byState = sides !== undefined;
+  if (sides) await compareStates(...sides, differ);
   const later = new Map(after.stored.subtasks.map((subtask) => [subtask.index, subtask]));
   const files: Pair[] = [];
   const differing = new Set<number>();
@@ -68,11 +67,17 @@ export async function compareCarried(
     differ('state', `The state of subtask ${index} differs.`);
 }
 
-async function isFramedAnew(before: Side, after: Side): Promise<boolean> {
-  return (
-    (await sharesSnappyStream(before.snapshot, before.stored)) !==
-    (await sharesSnappyStream(after.snapshot, after.stored))
-  );
+/** Both sides in one framing, where their streams may rightly differ. Undefined where they must be the same bytes. */
+async function comparableByState(before: Side, after: Side): Promise<[Side, Side] | undefined> {
+  const framed = async (side: Side): Promise<Side> => {
+    const backends = side.connector ? undefined : await inFirstFraming(side.snapshot, side.stored, side.backends);
+    return backends ? { ...side, backends } : side;
+  };
+  const [a, b] = [await framed(before), await framed(after)];
+  if ((a === before) !== (b === after)) return [a, b];
+  const shares = ({ snapshot, stored }: Side): Promise<boolean> => sharesSnappyStream(snapshot, stored);
+  const rewritten = before.owned.length + after.owned.length > 0 || (await shares(before)) !== (await shares(after));
+  return rewritten ? [before, after] : undefined;
 }
 
 function isBare({ checkpointed, managed, raw, keyed, rawKeyed, inputs, outputs }: Subtask, byState: boolean): boolean {

@@ -2,7 +2,10 @@
 import type { Job, JobOperator, Operators } from '../connectors/job.js';
 import { locate } from '../errors.js';
 import { readBackends } from '../flink/backends.js';
+import { inFirstFraming } from '../flink/committer-framing.js';
 import { sharesSnappyStream } from '../flink/compression.js';
+import { isLaterFraming } from '../flink/sink-state.js';
+import type { Snapshot } from '../flink/snapshot.js';
 import { CONCURRENT_READS } from '../flink/state-files.js';
 import { mapConcurrently } from '../storage/concurrency.js';
 import { changeText } from './convert-job.js';
@@ -10,6 +13,15 @@ import type { Notes } from './notes.js';
 import type { Plan } from './plan.js';
 import { isNamed } from './select.js';
 import type { Target } from './targets.js';
+
+const LATER_COMMITTER = "Flink 1.20 or later wrote the committer's state";
+
+interface Need {
+  readonly cause: string;
+  readonly change: string;
+  /** What becomes of the operator. Whatever is rewritten also gets a Snappy framing that every Flink reads. */
+  readonly fields: Pick<JobOperator, 'backends' | 'connector'>;
+}
 
 export async function frameForOlderFlink(
   { snapshot, operators }: Job,
@@ -19,38 +31,45 @@ export async function frameForOlderFlink(
 ): Promise<Operators> {
   const [target] = targets.toSorted((a, b) => a.flink - b.flink);
   if (!target || target.flink >= 120) return operators;
-  // Whatever is rewritten gets a Snappy framing that every Flink reads.
-  const compressed = await mapConcurrently(
-    operators,
-    CONCURRENT_READS,
-    async ({ rewritten, stored }) => target.flink < 119 && !rewritten && sharesSnappyStream(snapshot, stored),
-  );
+  const needs = await mapConcurrently(operators, CONCURRENT_READS, (operator) => needOf(snapshot, operator, target));
+  const older = `${target.name}'s older Flink`;
   const framed: JobOperator[] = [];
   for (const [index, operator] of operators.entries()) {
-    const { connector, stored } = operator;
-    const sink =
-      connector?.client === 'either' && typeof connector.framing === 'number' && connector.framing > 0
-        ? connector
-        : undefined;
-    const cause = sink ? "Flink 1.20 or later wrote the committer's state" : 'Flink 1.19 or later compressed the state';
-    if (!sink && !compressed[index]) framed.push(operator);
+    const need = needs[index];
+    if (!need) framed.push(operator);
     else if (only.length > 0 && !only.some((name) => isNamed(operator, name))) {
-      notes.warn(
-        operator,
-        'older-flink',
-        `${cause}, and ${target.name}'s older Flink cannot read it. To have it framed anew, name it with --only too.`,
-      );
+      const remedy = 'To have it framed anew, name it with --only too.';
+      notes.warn(operator, 'older-flink', `${need.cause}, and ${older} cannot read it. ${remedy}`);
       framed.push(operator);
     } else {
-      notes.inform(operator, 'older-flink', `${cause}, and it is framed anew for ${target.name}'s older Flink.`);
-      if (!operator.rewritten) notes.change(operator, sink ? changeText(sink, sink) : 'compressed state framed anew');
-      const backends =
-        operator.backends ??
-        (await readBackends(snapshot, stored).catch((error: unknown) => {
-          throw locate(error, { operator: stored.id });
-        }));
-      framed.push({ ...operator, backends, connector: sink ? { ...sink, framing: 0 } : connector, rewritten: true });
+      notes.inform(operator, 'older-flink', `${need.cause}, and it is framed anew for ${older}.`);
+      if (!operator.rewritten) notes.change(operator, need.change);
+      const backends = need.fields.backends ?? (await backendsOf(snapshot, operator));
+      framed.push({ ...operator, ...need.fields, backends, rewritten: true });
     }
   }
   return framed;
+}
+
+async function needOf(snapshot: Snapshot, operator: JobOperator, { flink }: Target): Promise<Need | undefined> {
+  const { connector, stored, problem, rewritten } = operator;
+  if (connector?.client === 'either' && isLaterFraming(connector.framing))
+    return {
+      cause: LATER_COMMITTER,
+      change: changeText(connector, connector),
+      fields: { connector: { ...connector, framing: 0 } },
+    };
+  const backends = connector || problem ? undefined : await inFirstFraming(snapshot, stored, operator.backends);
+  if (backends) return { cause: LATER_COMMITTER, change: 'committables framed anew', fields: { backends } };
+  if (flink < 119 && !rewritten && (await sharesSnappyStream(snapshot, stored)))
+    return { cause: 'Flink 1.19 or later compressed the state', change: 'compressed state framed anew', fields: {} };
+  return undefined;
+}
+
+async function backendsOf(snapshot: Snapshot, { backends, stored }: JobOperator): Promise<JobOperator['backends']> {
+  try {
+    return backends ?? (await readBackends(snapshot, stored));
+  } catch (error) {
+    throw locate(error, { operator: stored.id });
+  }
 }

@@ -1,3 +1,4 @@
+// Decodes what was written, and compares it with what was planned.
 import { unique } from '../collections.js';
 import { type Job, openJob, readJob } from '../connectors/job.js';
 import { type Connector, isReader } from '../connectors/model.js';

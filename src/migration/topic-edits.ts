@@ -1,3 +1,4 @@
+// Edits of which topics a reader has. Each changes readers and enumerator alike.
 import type { Reader } from '../connectors/model.js';
 import { parseClusterUri } from '../connectors/topic-uri.js';
 import { mapTopics, topicsOf } from '../connectors/topics.js';

@@ -1,8 +1,12 @@
 import { describe, expect, it } from 'vitest';
 import * as snappy from '../../src/binary/snappy-framing.js';
 import { ByteWriter, encode } from '../../src/binary/writer.js';
+import { readBackends } from '../../src/flink/backends.js';
 import { sharesSnappyStream } from '../../src/flink/compression.js';
 import { writeOperatorHeader } from '../../src/flink/operator-header.js';
+import { plainValues } from '../../src/flink/operator-state.js';
+import { rawListMeta } from '../../src/flink/raw-list.js';
+import { COMMITTER_STATE, collectorElement } from '../../src/flink/sink-state.js';
 import { openSnapshot } from '../../src/flink/snapshot.js';
 import { edit, inspect, migrate, prepare, upgrade, verify } from '../../src/index.js';
 import { built, codes, findingsOf, rewritten } from '../support/jobs.js';
@@ -116,6 +120,48 @@ it.each([
     framing,
     ['p-0-1 1 0', 'p-1-1 2 0'],
   ]);
+});
+
+describe("another connector's committer", () => {
+  function otherSink(framing, value, compression = undefined) {
+    const batch = {
+      checkpointId: 1n,
+      writer: 1,
+      writers: 2,
+      committed: 0,
+      failed: 0,
+      requests: [{ committable: value, retries: 0 }],
+    };
+    const element = collectorElement(framing, [batch], 7, (writer, text) => writer.utf(text));
+    return operator('files', [], {
+      states: [{ meta: rawListMeta(COMMITTER_STATE), elements: [element] }],
+      snappy: compression,
+    });
+  }
+  const first = async (path) => (await openSnapshot(path)).metadata.operators[0];
+
+  it.each([
+    ['plain', undefined],
+    ['compressed', snappy],
+  ])('gets the %s bytes that Flink 1.18 would have written, and keeps its committables', async (_, compression) => {
+    const input = built([otherSink(1, 'part-0', compression), reader()]);
+    const { output, result } = await rewritten(migrate, input, options);
+    const values = async (path) => {
+      const snapshot = await openSnapshot(path);
+      return [...(await readBackends(snapshot, await first(path))).values()].map((backend) =>
+        plainValues(backend.states[0], backend),
+      );
+    };
+    expect(await values(output)).toEqual(await values(built([otherSink(0, 'part-0', compression)])));
+    expect([findingsOf(result), (await verify(input, output)).differences]).toEqual([['info older-flink'], []]);
+    const other = built([otherSink(1, 'part-1', compression), reader()]);
+    expect((await verify(other, output)).differences).toHaveLength(2);
+  });
+
+  it("keeps its bytes if it is Flink 1.18's", async () => {
+    const input = built([otherSink(0, 'part-0'), reader()]);
+    expect(await first((await rewritten(migrate, input, options)).output)).toEqual(await first(input));
+  });
 });
 
 it('warns of what --only leaves unreadable, and frames what it names', async () => {

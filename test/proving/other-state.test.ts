@@ -5,7 +5,7 @@ import { COMPRESSED, STATE_IN_FILES } from '../ground/flink.js';
 const { newFlow } = useBroker();
 
 const LISTS = ['left', 'right'].flatMap((name) => ['0a', '0b', '1a', '1b'].map((value) => `${name}-${value}`));
-const EVERYTHING = [...LISTS, 'broadcast', 'master', 'raw-0', 'raw-1'].sort();
+const EVERYTHING = [...LISTS, 'broadcast', 'committable-0', 'committable-1', 'master', 'raw-0', 'raw-1'].sort();
 
 const ROUTES = [
   { name: 'migrate', flags: TO_PSC, after: { client: 'psc' }, options: NEEDS_PSC },
@@ -27,7 +27,7 @@ for (const { name, flags, after, options } of ROUTES) {
       'the bounded source to finish',
       async () => (await old.checkpoint()) && old.call('finishedSubtasks'),
     );
-    expect(await old.call('seen')).toEqual(['ran']);
+    expect(await old.call('seen')).toContain('ran');
     await old.counted(await flow.produce(500));
     const savepoint = await old.savepoint().finally(old.halt);
 

@@ -3,6 +3,7 @@ package ground;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
 import java.nio.charset.StandardCharsets;
+import java.util.Collection;
 import java.util.List;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
@@ -14,6 +15,8 @@ import org.apache.flink.api.common.state.ListStateDescriptor;
 import org.apache.flink.api.common.state.MapStateDescriptor;
 import org.apache.flink.api.common.state.OperatorStateStore;
 import org.apache.flink.api.common.typeinfo.Types;
+import org.apache.flink.api.connector.sink2.Committer;
+import org.apache.flink.api.connector.sink2.TwoPhaseCommittingSink;
 import org.apache.flink.configuration.Configuration;
 import org.apache.flink.core.io.SimpleVersionedSerializer;
 import org.apache.flink.runtime.checkpoint.MasterTriggerRestoreHook;
@@ -31,7 +34,7 @@ import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
 import org.json.JSONArray;
 import org.json.JSONObject;
 
-/** CountJob beside the kinds of state that it lacks: list, broadcast, raw and master state, and finished operators. */
+/** CountJob beside what it lacks: list, broadcast, raw and master state, finished operators, and another sink. */
 public final class OtherState extends CountJob {
   private static final Queue<String> SEEN = new ConcurrentLinkedQueue<>();
 
@@ -42,11 +45,16 @@ public final class OtherState extends CountJob {
   @Override
   void define(StreamExecutionEnvironment env, Configuration config, JSONObject args) throws Exception {
     super.define(env, config, args);
-    env.addSource(new Hooked()).uid("hooked").transform("keeper", Types.STRING, new Keeper()).uid("keeper");
+    env.addSource(new Hooked())
+        .uid("hooked")
+        .transform("keeper", Types.STRING, new Keeper())
+        .uid("keeper")
+        .sinkTo(new OtherSink())
+        .uid("other-sink");
     env.addSource(new Once()).uid("once").addSink(new DiscardingSink<>()).setParallelism(1).uid("once-sink");
   }
 
-  /** Every value that this run has restored, and `ran` if the bounded source has run. */
+  /** Every value that this run has restored or committed, and `ran` if the bounded source has run. */
   public JSONArray seen(JSONObject args) {
     return new JSONArray(SEEN.stream().sorted().toList());
   }
@@ -115,7 +123,7 @@ public final class OtherState extends CountJob {
     }
   }
 
-  private static final class Hook implements MasterTriggerRestoreHook<String>, SimpleVersionedSerializer<String> {
+  private static final class Hook implements MasterTriggerRestoreHook<String> {
     @Override
     public String getIdentifier() {
       return "hook";
@@ -133,12 +141,53 @@ public final class OtherState extends CountJob {
 
     @Override
     public SimpleVersionedSerializer<String> createCheckpointDataSerializer() {
-      return this;
+      return new Text();
+    }
+  }
+
+  private static final class OtherSink implements TwoPhaseCommittingSink<String, String> {
+    @Override
+    public PrecommittingSinkWriter<String, String> createWriter(InitContext context) {
+      return new PrecommittingSinkWriter<>() {
+        @Override
+        public Collection<String> prepareCommit() {
+          return List.of("committable-" + context.getSubtaskId());
+        }
+
+        @Override
+        public void write(String record, Context ignored) {}
+
+        @Override
+        public void flush(boolean endOfInput) {}
+
+        @Override
+        public void close() {}
+      };
     }
 
     @Override
+    public Committer<String> createCommitter() {
+      return new Committer<>() {
+        @Override
+        public void commit(Collection<CommitRequest<String>> requests) {
+          requests.forEach(request -> SEEN.add(request.getCommittable()));
+        }
+
+        @Override
+        public void close() {}
+      };
+    }
+
+    @Override
+    public SimpleVersionedSerializer<String> getCommittableSerializer() {
+      return new Text();
+    }
+  }
+
+  private static final class Text implements SimpleVersionedSerializer<String> {
+    @Override
     public int getVersion() {
-      return 1;
+      return 7;
     }
 
     @Override
@@ -148,7 +197,7 @@ public final class OtherState extends CountJob {
 
     @Override
     public String deserialize(int version, byte[] bytes) {
-      return new String(bytes, StandardCharsets.UTF_8);
+      return version == 7 ? new String(bytes, StandardCharsets.UTF_8) : "version " + version;
     }
   }
 }
