@@ -67,6 +67,12 @@ function isoDate(date: string): string | undefined {
   }
 }
 
+/** A module's duration is a whole number, of milliseconds unless it has a unit. */
+function milliseconds(duration: string): number | undefined {
+  const [, amount, unit] = /^(\d{1,12})\s*([a-z]*)$/i.exec(duration) ?? [];
+  return amount === undefined ? undefined : parseDuration(amount + (unit || 'ms'));
+}
+
 const offsetEntry = z
   .record(z.string(), z.string().regex(/^\d{1,18}$/, 'expected an offset'))
   .transform((entry, context) =>
@@ -97,10 +103,7 @@ const ingressSpec = z.object({
     .default({ type: 'group-offsets' }),
 });
 
-const timeout = converted(
-  (value) => parseDuration(value) ?? parseDuration(`${value}ms`),
-  'a duration such as 15min',
-).optional();
+const timeout = converted(milliseconds, 'a duration such as 15min').optional();
 const egressSpec = z.object({
   address: text.optional(),
   deliverySemantic: z

@@ -97,6 +97,8 @@ describe('a module', () => {
 
   it.each([
     [MODULE.replace('15min', 'soon'), 23, 'spec.deliverySemantic.transactionTimeout'],
+    [MODULE.replace('15min', '1.5min'), 23, 'spec.deliverySemantic.transactionTimeout'],
+    [MODULE.replace('15min', '1234567890123'), 23, 'spec.deliverySemantic.transactionTimeout'],
     [MODULE.replace('exactly-once', 'exactly-twice'), 22, 'spec.deliverySemantic.type'],
     [MODULE.replace('type: earliest', 'type: date, date: 2020-02-01'), 6, 'spec.startupPosition.date'],
     [MODULE.replace('id: example/records', 'id: records'), 3, 'spec.id'],
