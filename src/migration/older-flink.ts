@@ -44,8 +44,7 @@ export async function frameForOlderFlink(
     } else {
       notes.inform(operator, 'older-flink', `${need.cause}, and it is framed anew for ${older}.`);
       if (!operator.rewritten) notes.change(operator, need.change);
-      const backends = need.fields.backends ?? (await backendsOf(snapshot, operator));
-      framed.push({ ...operator, ...need.fields, backends, rewritten: true });
+      framed.push(await withBackends(snapshot, { ...operator, ...need.fields, rewritten: true }));
     }
   }
   return framed;
@@ -66,9 +65,10 @@ async function needOf(snapshot: Snapshot, operator: JobOperator, { flink }: Targ
   return undefined;
 }
 
-async function backendsOf(snapshot: Snapshot, { backends, stored }: JobOperator): Promise<JobOperator['backends']> {
+async function withBackends(snapshot: Snapshot, operator: JobOperator): Promise<JobOperator> {
+  const { backends, stored } = operator;
   try {
-    return backends ?? (await readBackends(snapshot, stored));
+    return { ...operator, backends: backends ?? (await readBackends(snapshot, stored)) };
   } catch (error) {
     throw locate(error, { operator: stored.id });
   }

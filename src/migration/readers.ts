@@ -2,7 +2,7 @@
 import { unique } from '../collections.js';
 import { unsafeState } from '../connectors/codec.js';
 import type { JobOperator } from '../connectors/job.js';
-import { isReader, type Reader, type Topic } from '../connectors/model.js';
+import { isReader, type Reader, type Topic, topicName } from '../connectors/model.js';
 import { isTopicName, parseTopicUri } from '../connectors/topic-uri.js';
 import { topicsOf } from '../connectors/topics.js';
 import { PscMigrateError } from '../errors.js';
@@ -45,7 +45,7 @@ export function readersOf(operators: readonly JobOperator[], selector: Selector)
   throw noMatch(
     'topic',
     topic,
-    topics.map((item) => (topic.includes(':') ? (item.clusterUri ?? '') : '') + item.topic),
+    topics.map((item) => (topic.includes(':') ? topicName(item) : item.topic)),
     remedy,
   );
 }

@@ -57,11 +57,12 @@ export const fleetCommand: CommandSpec<Flags> = {
           onProgress,
           onJob: jobCounter(),
         }));
+    const findings = fleetFindings(result);
     return {
       json: result,
       text: () => fleetLines(result, verbose),
-      page: () => fleetPage(result, fleetHeadline(result), fleetFindings(result)),
-      findings: fleetFindings(result),
+      page: () => fleetPage(result, fleetHeadline(result), findings),
+      findings,
       fault: result.passed ? undefined : 'input',
     };
   },
