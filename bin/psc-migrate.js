@@ -15,8 +15,10 @@ const script = new Script(readFileSync(filename, 'latin1'), { filename, cachedDa
 
 /** These take milliseconds to load, and a usual run calls none of them. */
 const DEFERRED = ['node:child_process', 'node:crypto', 'node:v8'];
-const load = (name) =>
-  DEFERRED.includes(name) ? new Proxy({}, { get: (_, key) => require(name)[key] }) : require(name);
+const load = (name) => {
+  if (name === 'node:process') return process;
+  return DEFERRED.includes(name) ? new Proxy({}, { get: (_, key) => require(name)[key] }) : require(name);
+};
 
 script.runInThisContext()(load, (name) => import(name));
 module.exports = script;

@@ -12,10 +12,16 @@ await withTools(async () => {
   vendor();
 });
 
-// The code cache holds the functions that have run, so each of these runs adds to it.
+// The code cache holds the functions that have run, so each of these runs adds to it. It also marks those that V8 made
+// machine code of, and every later run would then do so at their first call, which a short run never earns back.
 const SAVE_CACHE = `
+  const { setFlagsFromString } = require('node:v8');
   const script = require('./bin/psc-migrate.js');
-  process.on('exit', () => require('node:fs').writeFileSync('dist/cli.cjs.cache', script.createCachedData()));`;
+  setFlagsFromString('--no-sparkplug');
+  process.on('exit', () => {
+    setFlagsFromString('--sparkplug');
+    require('node:fs').writeFileSync('dist/cli.cjs.cache', script.createCachedData());
+  });`;
 const TO_PSC = ['--cluster-uri', 'rn:kafka:prod:aws_us-east-1::main:'];
 const folder = mkdtempSync(join(tmpdir(), 'psc-migrate-build-'));
 try {

@@ -18,12 +18,30 @@ export function unique<T>(items: Iterable<T>): T[] {
 /** Keeps what `work` gave for the texts that it has lately been called with. */
 export function remembered<T>(work: (text: string) => T, most = 10_000): (text: string) => T {
   const known = new Map<string, T>();
+  let last: string | undefined;
+  let value: T | undefined;
   return (text) => {
-    let value = known.get(text);
-    if (value !== undefined) return value;
+    if (text === last) return value as T;
     if (known.size >= most) known.clear();
-    value = work(text);
-    known.set(text, value);
-    return value;
+    if (!known.has(text)) known.set(text, work(text));
+    value = known.get(text);
+    last = text;
+    return value as T;
   };
+}
+
+/** Keeps what `work` gave for an object that never changes, for as long as that lives. */
+export function once<K extends object, T>(work: (key: K) => T): (key: K) => T {
+  const known = new WeakMap<K, T>();
+  return (key) => {
+    if (!known.has(key)) known.set(key, work(key));
+    return known.get(key) as T;
+  };
+}
+
+/** `flatMap` for many items, where the built-in one is several times as slow. */
+export function joined<T, R>(items: Iterable<T>, listOf: (item: T) => readonly R[]): R[] {
+  const all: R[] = [];
+  for (const item of items) for (const one of listOf(item)) all.push(one);
+  return all;
 }

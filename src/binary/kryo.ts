@@ -1,5 +1,6 @@
 // com.esotericsoftware.kryo.io.Output of Kryo 2.24, as FieldSerializer uses it with references on.
-import type { ByteReader } from './reader.js';
+import { remembered } from '../collections.js';
+import { asciiText, type ByteReader } from './reader.js';
 import type { ByteWriter } from './writer.js';
 
 /** The reference marker of an object that is neither null nor seen before. */
@@ -90,7 +91,9 @@ function readString(reader: ByteReader): string {
   if (first < 0x80) {
     let last = first;
     while (last < 0x80 && reader.position - start < MAX_STRING_LENGTH) last = reader.byte();
-    return reader.buffer.toString('latin1', start, reader.position - 1) + String.fromCharCode(last & 0x7f);
+    const end = reader.position - 1;
+    const head = asciiText(reader.buffer, start, end) ?? reader.buffer.toString('latin1', start, end);
+    return endings(head)(String.fromCharCode(last & 0x7f));
   }
   const length = (first & 0x3f) + (first & 0x40 ? readVarint(reader) * 64 : 0) - 1;
   if (length < 0 || length > MAX_STRING_LENGTH) throw reader.fail('Found a null or overlong Kryo string.', 1);
@@ -98,6 +101,9 @@ function readString(reader: ByteReader): string {
   while (text.length < length) text += reader.character(1);
   return text;
 }
+
+/** Every element repeats its topic, which is then one text. */
+const endings = remembered((head) => remembered((last) => head + last), 100);
 
 export function writeStringField(writer: ByteWriter, text: string): void {
   writeString(writer.byte(NEW_OBJECT), text);

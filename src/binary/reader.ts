@@ -3,6 +3,7 @@ import { hasCode, PscMigrateError } from '../errors.js';
 const ITEM_COST = 400;
 const ALWAYS_AFFORDABLE = 4 * 1024 * 1024;
 const MAX_LIST_ITEMS = 10_000_000;
+const SHORT_LIST = 16;
 
 /** Bounds the heap that decoding may take, so that a hostile count ends in a refusal and not in a crash. */
 export class Budget {
@@ -34,6 +35,9 @@ export class Budget {
 }
 
 const UNLIMITED = new Budget();
+
+/** Turns two ints into a long and back, which is several times as fast as Node's own methods. */
+export const LONG = new DataView(new ArrayBuffer(8));
 
 export function damaged(message: string, byte?: number): PscMigrateError {
   const remedy = 'Fetch the snapshot again from where Flink wrote it, or use another one.';
@@ -117,12 +121,10 @@ export class ByteReader {
   }
 
   long(): bigint {
-    const at = this.advance(8);
-    // Most longs are small, and one conversion is cheaper than Node's three.
-    const high = this.buffer.readInt32BE(at);
-    return high >= 0 && high < 2 ** 21
-      ? BigInt(high * 2 ** 32 + this.buffer.readUInt32BE(at + 4))
-      : this.buffer.readBigInt64BE(at);
+    this.position = this.advance(8);
+    LONG.setInt32(0, this.int());
+    LONG.setInt32(4, this.int());
+    return LONG.getBigInt64(0);
   }
 
   /** A long that is a size or a position. Flink writes -1 for a size that it could not learn. */
@@ -177,10 +179,11 @@ export class ByteReader {
   ): T[] {
     if (count < 0 || count > this.remaining) throw this.fail(`Found an impossible number of ${what}: ${count}.`);
     if (count > most) throw beyondLimit(`Found ${count} ${what}, and the limit is ${most}.`, this.position);
-    const items: T[] = [];
+    // An array that grows starts with room for 17 items, and most lists have one.
+    const items = new Array<T>(Math.min(count, SHORT_LIST));
     for (let index = 0; index < count; index++) {
       this.budget.spendItems(1);
-      items.push(read(this, index));
+      items[index] = read(this, index);
     }
     return items;
   }
@@ -215,20 +218,28 @@ export class ByteReader {
 /** The last text of each length. Every subtask repeats the same few names, which are then made once. */
 const recentTexts: string[] = Array(256).fill('');
 
-/** In less data than this, a loop over characters costs more to compile than it saves on calls into Node. */
-export const MUCH_DATA = 256 * 1024;
+const FEW_TEXTS = 2000;
+let texts = 0;
+
+/** Counts a text. For the first few, a loop over characters costs more to compile than it saves on calls into Node. */
+export function loopsPay(): boolean {
+  return texts >= FEW_TEXTS || ++texts >= FEW_TEXTS;
+}
 
 export function isPlain(text: string): boolean {
   return !/[\0\x80-\uffff]/.test(text);
 }
 
 /** Undefined if a byte is zero or not ASCII. */
-function asciiText(buffer: Buffer, start: number, end: number): string | undefined {
+export function asciiText(buffer: Buffer, start: number, end: number): string | undefined {
   const length = end - start;
   const recent = recentTexts[length & 0xff] as string;
-  let same = recent.length === length && buffer.length >= MUCH_DATA ? 0 : -1;
-  while (same >= 0 && same < length && recent.charCodeAt(same) === buffer[start + same]) same++;
-  if (same === length) return recent;
+  if (loopsPay() && recent.length === length) {
+    // Names that differ mostly do so at their end.
+    let left = length;
+    while (left > 0 && recent.charCodeAt(left - 1) === buffer[start + left - 1]) left--;
+    if (left === 0) return recent;
+  }
   const text = buffer.toString('latin1', start, end);
   if (!isPlain(text)) return undefined;
   recentTexts[length & 0xff] = text;

@@ -1,5 +1,5 @@
 import { PscMigrateError } from '../errors.js';
-import { characterWidth, isPlain, MUCH_DATA } from './reader.js';
+import { characterWidth, isPlain, LONG, loopsPay } from './reader.js';
 
 const MAX_BYTES = 2 ** 31 - 1;
 
@@ -52,7 +52,10 @@ export class ByteWriter {
 
   int(value: number): this {
     if ((value | 0) !== value) throw outOfRange(`The number ${value}`);
-    const at = this.reserve(4);
+    return this.intAt(this.reserve(4), value);
+  }
+
+  private intAt(at: number, value: number): this {
     const { buffer } = this;
     buffer[at] = value >> 24;
     buffer[at + 1] = value >> 16;
@@ -62,12 +65,9 @@ export class ByteWriter {
   }
 
   long(value: bigint): this {
-    const small = Number(value);
-    if (Number.isSafeInteger(small)) return this.size(small);
-    if (BigInt.asIntN(64, value) !== value) throw outOfRange(`The number ${value}`);
-    const at = this.reserve(8);
-    this.buffer.writeBigInt64BE(value, at);
-    return this;
+    LONG.setBigInt64(0, value);
+    if (LONG.getBigInt64(0) !== value) throw outOfRange(`The number ${value}`);
+    return this.int(LONG.getInt32(0)).int(LONG.getInt32(4));
   }
 
   /** A long that is a size or a position. */
@@ -90,8 +90,7 @@ export class ByteWriter {
   frame(write: (writer: ByteWriter) => void): this {
     const at = this.reserve(4);
     write(this);
-    this.buffer.writeInt32BE(this.length - at - 4, at);
-    return this;
+    return this.intAt(at, this.length - at - 4);
   }
 
   list<T>(items: readonly T[], write: (writer: ByteWriter, item: T) => void): this {
@@ -106,7 +105,8 @@ export class ByteWriter {
     this.characters(text, 2);
     const length = this.length - at - 2;
     if (length > 0xffff) throw outOfRange(`The text that starts with "${text.slice(0, 40)}"`);
-    this.buffer.writeUInt16BE(length, at);
+    this.buffer[at] = length >> 8;
+    this.buffer[at + 1] = length;
     return this;
   }
 
@@ -114,7 +114,7 @@ export class ByteWriter {
   characters(text: string, zeroWidth: 1 | 2): this {
     const start = this.reserve(text.length);
     const { buffer } = this;
-    let plain = buffer.length < MUCH_DATA && isPlain(text) ? buffer.write(text, start, 'latin1') : 0;
+    let plain = !loopsPay() && isPlain(text) ? buffer.write(text, start, 'latin1') : 0;
     for (; plain < text.length; plain++) {
       const unit = text.charCodeAt(plain);
       if (unit === 0 || unit >= 0x80) break;

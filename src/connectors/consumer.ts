@@ -1,13 +1,21 @@
 // FlinkKafkaConsumerBase and FlinkPscConsumerBase: a union list of Tuple2<partition, last offset read>.
 import { bytesHash, combine, stringHash } from '../binary/java-hash.js';
 import * as kryo from '../binary/kryo.js';
-import type { ByteReader } from '../binary/reader.js';
+import { asciiText, type ByteReader } from '../binary/reader.js';
 import type { ByteWriter } from '../binary/writer.js';
 import { groupBy, remembered } from '../collections.js';
 import { listMeta } from '../flink/operator-header.js';
 import type { SerializerSnapshot } from '../flink/serializer-snapshot.js';
 import { type Decoded, type Encoded, type Stored, unsafeState } from './codec.js';
-import type { Client, Consumer, Marker, Offset, Partition, TopicPartition } from './model.js';
+import {
+  type Client,
+  type Consumer,
+  type Marker,
+  type Offset,
+  type Partition,
+  type TopicPartition,
+  topicName,
+} from './model.js';
 import { namedState, usesFieldSerializer } from './named-state.js';
 import { parseTopicUri, type TopicUri } from './topic-uri.js';
 
@@ -15,6 +23,8 @@ export const OFFSETS_STATE = {
   kafka: 'topic-partition-offset-states',
   psc: 'topic-uri-partition-offset-states',
 } as const;
+
+const MAX_LONG = 2n ** 63n - 1n;
 
 /** KafkaTopicPartitionStateSentinel. */
 const SENTINELS: Readonly<Record<Marker, bigint>> = {
@@ -89,7 +99,7 @@ export function encodeConsumer({ client, partitions, serializer, classId }: Cons
 function readOffset(reader: ByteReader): Offset {
   const last = reader.long();
   // A job that starts at the specific offset 0 stores -1.
-  if (last >= -1n && last < 2n ** 63n - 1n) return last + 1n;
+  if (last >= -1n && last < MAX_LONG) return last + 1n;
   const marker = (Object.keys(SENTINELS) as Marker[]).find((name) => SENTINELS[name] === last);
   if (!marker) throw reader.fail(`Found ${last}, which is neither an offset nor a marker.`, 8);
   return marker;
@@ -100,9 +110,11 @@ function checkHash(reader: ByteReader, stored: number, computed: number): void {
 }
 
 function readKafkaPartition(reader: ByteReader): TopicPartition {
-  const [hash, partition, topic] = [kryo.readIntField(reader), kryo.readIntField(reader), kryo.readStringField(reader)];
+  const hash = kryo.readIntField(reader);
+  const partition = kryo.readIntField(reader);
+  const topic = kryo.readStringField(reader);
   checkHash(reader, hash, combine(stringHash(topic), partition));
-  return { topic, partition };
+  return { topic, partition, clusterUri: undefined };
 }
 
 function writeKafkaPartition(writer: ByteWriter, { topic, partition }: TopicPartition): void {
@@ -117,7 +129,12 @@ interface PscName {
   readonly uri: TopicUri | undefined;
   readonly bytes: Buffer;
   readonly at: number;
+  /** Of the bytes before `at`. */
+  readonly hash: number;
 }
+
+/** The factor that the 56 zeros after the partition number give a hash. */
+const ZEROS = Array.from({ length: 56 }).reduce((hash: number) => combine(hash, 0), 1);
 
 /** PSC's ByteArrayHandler hands out its whole buffer, so the zeros after the values count towards hash and equality. */
 const pscName = remembered((text): PscName => {
@@ -128,7 +145,8 @@ const pscName = remembered((text): PscName => {
   bytes.writeInt32BE(inner, 0);
   bytes.writeInt32BE(rn.length, 4);
   bytes.write(rn, 8, 'latin1');
-  return { protocol: text.slice(0, cut), uri: parseTopicUri(text), bytes, at: 4 + inner };
+  const at = 4 + inner;
+  return { protocol: text.slice(0, cut), uri: parseTopicUri(text), bytes, at, hash: bytesHash(bytes.subarray(0, at)) };
 });
 
 /** They are valid until the next call. */
@@ -137,24 +155,32 @@ function pscBytes({ bytes, at }: PscName, partition: number): Buffer {
   return bytes;
 }
 
+/** The hash of `pscBytes`, combined with the protocol's. */
+function pscHash({ hash: head, protocol }: PscName, partition: number): number {
+  let hash = head;
+  for (let shift = 0; shift < 32; shift += 8) hash = combine(hash, (partition << shift) >> 24);
+  return combine(Math.imul(hash, ZEROS), stringHash(protocol));
+}
+
+const pscNamesOf = remembered((protocol) => remembered((rn) => pscName(`${protocol}:/${rn}`)), 100);
+
 function readPscPartition(reader: ByteReader): TopicPartition {
   const hash = kryo.readIntField(reader);
   const protocol = kryo.readStringField(reader);
   const bytes = kryo.readBytesField(reader);
-  checkHash(reader, hash, combine(bytesHash(bytes), stringHash(protocol)));
   const length = bytes.length < 8 ? -1 : bytes.readInt32BE(4);
-  const fits = length >= 0 && bytes.length === length + 104;
-  const name = fits ? pscName(`${protocol}:/${bytes.toString('latin1', 8, 8 + length)}`) : undefined;
+  const rn = length >= 0 && bytes.length === length + 104 ? asciiText(bytes, 8, 8 + length) : undefined;
+  const name = rn === undefined ? undefined : pscNamesOf(protocol)(rn);
   const partition = name?.uri?.topic ? bytes.readInt32BE(name.at) : 0;
-  if (!name?.uri?.topic || !bytes.equals(pscBytes(name, partition)))
+  if (!name?.uri?.topic || name.protocol !== protocol || !bytes.equals(pscBytes(name, partition)))
     throw reader.fail('Found no topic URI as PSC writes it.', bytes.length);
+  checkHash(reader, hash, pscHash(name, partition));
   return { topic: name.uri.topic, partition, clusterUri: name.uri.clusterUri };
 }
 
-function writePscPartition(writer: ByteWriter, { clusterUri = '', topic, partition }: TopicPartition): void {
-  const name = pscName(clusterUri + topic);
-  const bytes = pscBytes(name, partition);
-  kryo.writeIntField(writer, combine(bytesHash(bytes), stringHash(name.protocol)));
+function writePscPartition(writer: ByteWriter, item: TopicPartition): void {
+  const name = pscName(topicName(item));
+  kryo.writeIntField(writer, pscHash(name, item.partition));
   kryo.writeStringField(writer, name.protocol);
-  kryo.writeBytesField(writer, bytes);
+  kryo.writeBytesField(writer, pscBytes(name, item.partition));
 }

@@ -11,8 +11,8 @@ import {
   isReader,
   isSource,
   isWriter,
+  PartitionSet,
   partitionName,
-  partitionNumbers,
   type Reader,
   type Source,
   type TopicPartition,
@@ -83,26 +83,15 @@ export function enumeratorMismatch({
   partitions,
   discovered,
 }: Source): Record<'unheld' | 'unassigned', TopicPartition[]> {
-  const keyOf = partitionNumbers();
   const held = partitions.filter(({ subtask }) => subtask !== undefined);
   const assigned = discovered.filter((item) => item.assigned);
-  const [ofReaders, ofEnumerator] = [sortedKeys(held, keyOf), sortedKeys(assigned, keyOf)];
-  if (held.length === assigned.length && ofReaders.every((key, index) => key === ofEnumerator[index]))
-    return { unheld: [], unassigned: [] };
-  const [heldKeys, assignedKeys] = [new Set(ofReaders), new Set(ofEnumerator)];
-  return {
-    unheld: assigned.filter((item) => !heldKeys.has(keyOf(item))),
-    unassigned: held.filter((item) => !assignedKeys.has(keyOf(item))),
-  };
+  const lacking = (items: readonly TopicPartition[], others: PartitionSet): TopicPartition[] =>
+    items.filter((item) => !others.has(item));
+  return { unheld: lacking(assigned, new PartitionSet(held)), unassigned: lacking(held, new PartitionSet(assigned)) };
 }
 
 export function hasDuplicates({ partitions }: Reader): boolean {
-  return sortedKeys(partitions, partitionNumbers()).some((key, index, all) => index > 0 && key === all[index - 1]);
-}
-
-/** For many partitions, sorting numbers is quicker than a set of them. */
-function sortedKeys(partitions: readonly TopicPartition[], keyOf: (item: TopicPartition) => number): Float64Array {
-  return new Float64Array(partitions.map(keyOf)).sort();
+  return new PartitionSet(partitions).size < partitions.length;
 }
 
 function checkEnumerator(source: Source, warn: Warn): void {

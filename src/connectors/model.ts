@@ -1,5 +1,6 @@
 // The neutral model: every connector's state decodes into it, and encodes from it.
 
+import { remembered } from '../collections.js';
 import type { SerializerSnapshot } from '../flink/serializer-snapshot.js';
 import type { Batch, SinkFraming } from '../flink/sink-state.js';
 import type { CoordinatorFraming } from '../flink/source-state.js';
@@ -161,26 +162,48 @@ export function isSource(connector: Connector | undefined): connector is Source 
 
 /** The topic as its client spells it: for PSC, its URI. */
 export function topicName({ clusterUri = '', topic }: Topic): string {
-  return clusterUri + topic;
+  return namesOn(clusterUri)(topic);
 }
+
+/** A topic's many partitions share one text, which is then neither joined nor hashed again. */
+const namesOn = remembered((clusterUri) => remembered((topic) => clusterUri + topic), 100);
 
 /** `orders:0`, behind the cluster id or URI where the state has one. */
 export function partitionName(item: TopicPartition): string {
   return `${inCluster(item.clusterId, topicName(item))}:${item.partition}`;
 }
 
-/** Returns a function that gives equal partitions equal numbers. For many, that is far cheaper than their names. */
-export function partitionNumbers(): (item: TopicPartition) => number {
-  const topics = new Map<string, number>();
-  let last: TopicPartition | undefined;
-  let base = 0;
+/** Asks `work` only where the topic changes. A subtask's partitions mostly stand together by topic. */
+export function perTopic<T>(work: (item: Topic) => T): (item: Topic) => T {
+  let topic: string | undefined;
+  let clusterUri: string | undefined;
+  let clusterId: string | undefined;
+  let value: T;
   return (item) => {
-    if (item.topic !== last?.topic || item.clusterUri !== last.clusterUri || item.clusterId !== last.clusterId) {
-      const name = partitionName({ ...item, partition: 0 });
-      base = topics.get(name) ?? topics.size * 2 ** 32;
-      topics.set(name, base);
-      last = item;
+    if (item.topic !== topic || item.clusterUri !== clusterUri || item.clusterId !== clusterId) {
+      value = work(item);
+      ({ topic, clusterUri, clusterId } = item);
     }
-    return base + item.partition;
+    return value;
   };
+}
+
+/** For many partitions, this is far cheaper than a set of their names. */
+export class PartitionSet {
+  size = 0;
+  private readonly topics = new Map<string, Set<number>>();
+  private readonly numbersOf = perTopic((item) => {
+    const name = inCluster(item.clusterId, topicName(item));
+    if (!this.topics.has(name)) this.topics.set(name, new Set());
+    return this.topics.get(name) as Set<number>;
+  });
+
+  constructor(partitions: readonly TopicPartition[]) {
+    for (const item of partitions) this.numbersOf(item).add(item.partition);
+    for (const numbers of this.topics.values()) this.size += numbers.size;
+  }
+
+  has(item: TopicPartition): boolean {
+    return this.numbersOf(item).has(item.partition);
+  }
 }

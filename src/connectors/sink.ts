@@ -1,7 +1,7 @@
 // KafkaSink and PscSink, which write the same bytes: KafkaWriterStateSerializer and KafkaCommittableSerializer.
 import { attempt, type ByteReader } from '../binary/reader.js';
 import type { ByteWriter } from '../binary/writer.js';
-import { groupBy } from '../collections.js';
+import { groupBy, joined } from '../collections.js';
 import type { NewState } from '../flink/operator-state.js';
 import { rawElement, rawListMeta, readRawList } from '../flink/raw-list.js';
 import { COMMITTER_STATE, collectorElement, readCollector, WRITER_STATE } from '../flink/sink-state.js';
@@ -38,7 +38,7 @@ function readWriterState(reader: ByteReader, version: number, subtask: number): 
 
 export function decodeSink({ backends, budget }: Stored): Decoded | undefined {
   const writers = attempt(() =>
-    [...backends].flatMap(([subtask, backend]) =>
+    joined(backends, ([subtask, backend]) =>
       readRawList(backend, WRITER_STATE, budget, (reader, version) => readWriterState(reader, version, subtask)),
     ),
   );
@@ -49,11 +49,11 @@ export function decodeSink({ backends, budget }: Stored): Decoded | undefined {
     return value;
   };
   const collectors = attempt(() =>
-    [...backends].flatMap(([subtask, backend]) =>
-      readRawList(backend, COMMITTER_STATE, budget, (reader, version) => ({
-        subtask,
-        ...readCollector(reader, version, committable),
-      })),
+    joined(backends, ([subtask, backend]) =>
+      readRawList(backend, COMMITTER_STATE, budget, (reader, version) => {
+        const { framing, batches } = readCollector(reader, version, committable);
+        return { subtask, framing, batches };
+      }),
     ),
   );
   if (!writers || !collectors) {
@@ -65,17 +65,24 @@ export function decodeSink({ backends, budget }: Stored): Decoded | undefined {
     return undefined;
   }
   if (writers.length + collectors.length === 0) return undefined;
-  const batches = collectors.flatMap(({ subtask, batches: own }) => own.map((batch) => ({ ...batch, subtask })));
-  const transactions = batches.flatMap(({ requests }, group) =>
-    requests.map(({ committable: value, retries }): Transaction => ({ ...value, onRestore: 'commit', group, retries })),
-  );
+  const groups: Sink['groups'][number][] = [];
+  const transactions: Transaction[] = [];
+  for (const { subtask, batches } of collectors) {
+    for (const { checkpointId, writer, writers, committed, failed, requests } of batches) {
+      const group = groups.push({ checkpointId, writer, writers, committed, failed, subtask }) - 1;
+      for (const { committable, retries } of requests) {
+        const { transactionalId, producerId, epoch } = committable;
+        transactions.push({ transactionalId, producerId, epoch, onRestore: 'commit', group, retries });
+      }
+    }
+  }
   const connector: Sink = {
     kind: writers.length > 0 && transactions.length === 0 ? 'sink-writer' : 'sink-committer',
     client: 'either',
     writers: writers.length > 0 ? writers : undefined,
     framing: (collectors.find(({ batches: own }) => own.length > 0) ?? collectors[0])?.framing,
     transactions,
-    groups: batches.map(({ requests: _, ...batch }) => batch),
+    groups,
   };
   return {
     connector,

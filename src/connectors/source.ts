@@ -1,6 +1,6 @@
 // KafkaSource, PscSource and their dynamic kinds: the readers' splits together with the enumerator's state.
 import { attempt, type ByteReader } from '../binary/reader.js';
-import { groupBy } from '../collections.js';
+import { groupBy, joined } from '../collections.js';
 import { findRawList, rawElement, rawListMeta, readRawList } from '../flink/raw-list.js';
 import {
   encodeCoordinator,
@@ -21,7 +21,7 @@ import {
   writeDynamicSplit,
 } from './dynamic.js';
 import { readEnumerator, writeEnumerator } from './enumerator.js';
-import type { Partition, Source } from './model.js';
+import type { Partition, Source, Topic } from './model.js';
 import { PSC_VERSION, readSplit, writeSplit } from './split.js';
 import { refuseUnknownSource } from './unknown-source.js';
 
@@ -64,8 +64,8 @@ export function decodeSource(stored: Stored): Decoded | undefined {
         ),
       ),
     );
-    const discovered = enumerator?.enumerator.enumerators.flatMap((one) => one.discovered) ?? [];
-    const splits = lists.flatMap((list) => list ?? []);
+    const discovered = joined(enumerator?.enumerator.enumerators ?? [], (one) => one.discovered);
+    const splits = joined(lists, (list) => list ?? []);
     return {
       enumerator,
       discovered,
@@ -95,17 +95,19 @@ export function decodeSource(stored: Stored): Decoded | undefined {
     const psc4 = dialect.enumerator === PSC_VERSION;
     // A source that has discovered nothing cannot be told from another connector's, and has nothing to rewrite.
     if (!evident && !psc4 && streams.length === 0) continue;
-    const uris = new Set([...discovered, ...splits].map(({ clusterUri }) => clusterUri !== undefined));
-    if (uris.has(false) && (psc4 || uris.has(true)))
+    const psc = psc4 || discovered.some(hasUri) || splits.some(hasUri);
+    if (psc && !(discovered.every(hasUri) && splits.every(hasUri)))
       throw unsafeState('The source mixes topic names and topic URIs.', READER_STATE);
     // Connector 5.0 may have fixed a partition's start before any reader got it.
-    const waiting = discovered.flatMap(({ assigned, initial, ...name }) =>
-      !assigned && initial && initial.next !== 'not-set' ? { ...name, ...initial } : [],
-    );
+    const waiting = discovered
+      .filter(({ assigned }) => !assigned)
+      .flatMap(({ assigned: _, initial, ...name }) =>
+        initial && initial.next !== 'not-set' ? { ...name, ...initial } : [],
+      );
     const connector: Source = {
       kind: layout.kind,
-      client: psc4 || uris.has(true) ? 'psc' : 'kafka',
-      partitions: [...splits, ...waiting],
+      client: psc ? 'psc' : 'kafka',
+      partitions: splits.concat(waiting),
       discovered,
       enumerators: enumerators.map(({ clusterId, discoveryFinished }) => ({ clusterId, discoveryFinished })),
       streams,
@@ -118,6 +120,10 @@ export function decodeSource(stored: Stored): Decoded | undefined {
   if (partial) throw unsafeState(partial, READER_STATE);
   refuseUnknownSource(stored);
   return undefined;
+}
+
+function hasUri({ clusterUri }: Topic): boolean {
+  return clusterUri !== undefined;
 }
 
 export function encodeSource({

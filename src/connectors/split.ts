@@ -2,7 +2,7 @@
 import type { ByteReader } from '../binary/reader.js';
 import type { ByteWriter } from '../binary/writer.js';
 import { remembered } from '../collections.js';
-import type { Marker, Offset, Partition, TopicPartition } from './model.js';
+import { type Marker, type Offset, type Partition, type TopicPartition, topicName } from './model.js';
 import { isTopicName, parseTopicUri } from './topic-uri.js';
 
 /** PSC 4 numbers its serializers from here, and takes anything lower for Kafka's. */
@@ -12,8 +12,8 @@ export const PSC_VERSION = 100_000;
 const MARKERS: Readonly<Record<Marker, bigint>> = { latest: -1n, earliest: -2n, group: -3n, 'not-set': -(2n ** 63n) };
 
 export function readTopicPartition(reader: ByteReader, clusterId: string | undefined): TopicPartition {
-  const [text, partition] = [reader.utf(), reader.int()];
-  const named = topicOf(text);
+  const named = topicOf(reader.utf());
+  const partition = reader.int();
   if (partition < 0 || !named) throw reader.fail('Found no topic and partition where they belong.');
   return { topic: named.topic, partition, clusterUri: named.clusterUri, clusterId };
 }
@@ -23,16 +23,16 @@ const topicOf = remembered((text): Pick<TopicPartition, 'topic' | 'clusterUri'> 
   return uri?.topic ? uri : isTopicName(text) ? { topic: text } : undefined;
 });
 
-export function writeTopicPartition(
-  writer: ByteWriter,
-  { clusterUri = '', topic, partition }: TopicPartition,
-): ByteWriter {
-  return writer.utf(clusterUri + topic).int(partition);
+export function writeTopicPartition(writer: ByteWriter, item: TopicPartition): ByteWriter {
+  return writer.utf(topicName(item)).int(item.partition);
 }
 
 function readOffset(reader: ByteReader): Offset {
   const stored = reader.long();
-  const offset = stored >= 0n ? stored : (Object.keys(MARKERS) as Marker[]).find((name) => MARKERS[name] === stored);
+  if (stored >= 0n) return stored;
+  // Nearly every split has this for its stop offset.
+  if (stored === MARKERS['not-set']) return 'not-set';
+  const offset = (Object.keys(MARKERS) as Marker[]).find((name) => MARKERS[name] === stored);
   if (offset === undefined) throw reader.fail(`Found ${stored}, which is neither an offset nor a marker.`, 8);
   return offset;
 }
@@ -40,12 +40,17 @@ function readOffset(reader: ByteReader): Offset {
 export function readSplit(reader: ByteReader, version: number, clusterId?: string, subtask?: number): Partition {
   if (version !== 0 && version !== PSC_VERSION) throw reader.fail(`Found a split of the unknown version ${version}.`);
   const { topic, partition, clusterUri } = readTopicPartition(reader, clusterId);
-  const [next, stop] = [readOffset(reader), readOffset(reader)];
+  const next = readOffset(reader);
+  const stop = readOffset(reader);
   return { topic, partition, clusterUri, clusterId, next, stop: stop === 'not-set' ? undefined : stop, subtask };
+}
+
+function writeOffset(writer: ByteWriter, offset: Offset): void {
+  writer.long(typeof offset === 'bigint' ? offset : MARKERS[offset]);
 }
 
 export function writeSplit(writer: ByteWriter, split: Partition): void {
   writeTopicPartition(writer, split);
-  for (const offset of [split.next, split.stop ?? 'not-set'])
-    writer.long(typeof offset === 'bigint' ? offset : MARKERS[offset]);
+  writeOffset(writer, split.next);
+  writeOffset(writer, split.stop ?? 'not-set');
 }

@@ -1,17 +1,25 @@
 // A reader's topics, wherever its state names them: in splits, in the enumerator, and in a dynamic source's streams.
-import { isSource, type Reader, type Source, type StreamCluster, type Topic, type TopicPartition } from './model.js';
+import {
+  isSource,
+  perTopic,
+  type Reader,
+  type Source,
+  type StreamCluster,
+  type Topic,
+  type TopicPartition,
+} from './model.js';
 import { CLUSTER_URI_KEY } from './psc-properties.js';
 
 /** Each topic that a reader's state names, once. */
 export function topicsOf(reader: Reader): Topic[] {
   const topics: Topic[] = [];
   const seen = new Map<string, Topic[]>();
-  const add = ({ topic, clusterUri, clusterId }: Topic): void => {
+  const add = perTopic(({ topic, clusterUri, clusterId }): void => {
     const known = seen.get(topic) ?? [];
     if (known.some((other) => other.clusterUri === clusterUri && other.clusterId === clusterId)) return;
     topics.push({ topic, clusterUri, clusterId });
     seen.set(topic, [...known, { topic, clusterUri, clusterId }]);
-  };
+  });
   reader.partitions.forEach(add);
   if (!isSource(reader)) return topics;
   reader.discovered.forEach(add);

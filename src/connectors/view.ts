@@ -12,6 +12,7 @@ import {
   type Source,
   type StreamCluster,
   type TopicPartition,
+  topicName,
   type Writer,
 } from './model.js';
 
@@ -107,7 +108,7 @@ export function connectorView(connector: Connector): ConnectorView {
 }
 
 function order(a = '', b = ''): number {
-  return a < b ? -1 : a > b ? 1 : 0;
+  return a === b ? 0 : a < b ? -1 : 1;
 }
 
 function byName(a: TopicPartition, b: TopicPartition): number {
@@ -120,12 +121,9 @@ function byName(a: TopicPartition, b: TopicPartition): number {
 }
 
 function partitionViews(partitions: readonly Partition[]): PartitionView[] {
-  let last: Partition | undefined;
-  let topicUri: string | undefined;
   return partitions.toSorted(byName).map((item) => {
     const { topic, clusterUri, clusterId, partition, next, stop, subtask } = item;
-    if (topic !== last?.topic || clusterUri !== last.clusterUri) topicUri = clusterUri && clusterUri + topic;
-    last = item;
+    const topicUri = clusterUri && topicName(item);
     const stopOffset = stop === undefined ? undefined : String(stop);
     return { topic, topicUri, clusterId, partition, nextOffset: String(next), stopOffset, subtask };
   });

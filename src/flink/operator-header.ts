@@ -128,9 +128,12 @@ function nextStart({ buffer, position }: ByteReader, followers: readonly Buffer[
 export function writeOperatorHeader(writer: ByteWriter, { version, compressed, states }: OperatorHeader): void {
   writer.int(version);
   if (version >= COMPRESSION_VERSION) writer.boolean(compressed);
-  for (const broadcast of [false, true]) {
-    const section = states.filter(({ mode }) => (mode === 'BROADCAST') === broadcast);
-    writer.short(section.length);
-    for (const { bytes } of section) writer.bytes(bytes);
-  }
+  writeSection(writer, states, false);
+  writeSection(writer, states, true);
+}
+
+function writeSection(writer: ByteWriter, states: readonly StateMeta[], broadcast: boolean): void {
+  const section = states.filter(({ mode }) => (mode === 'BROADCAST') === broadcast);
+  writer.short(section.length);
+  for (const { bytes } of section) writer.bytes(bytes);
 }

@@ -38,7 +38,9 @@ export interface NewState {
 
 /** Where the values start in a stream of `size` bytes. */
 export function valuesStart(declared: readonly StateOffsets[], size: number): number {
-  return declared.reduce((start, { offsets }) => Math.min(start, offsets[0] ?? size), size);
+  let start = size;
+  for (const { offsets } of declared) if (offsets.length > 0) start = Math.min(start, offsets[0] as number);
+  return start;
 }
 
 /** Where each state's values end: at the start of the next. */
@@ -93,23 +95,32 @@ export class OperatorStateDecoder {
     const header = this.header(stream, declared);
     const ends = declared.length > 1 ? stateEnds(declared, stream.length) : undefined;
     const states = header.states.map((meta): StoredState => {
-      const state = declared.find(({ name, mode }) => name === meta.name && mode === meta.mode) as StateOffsets;
+      const state = declaration(meta, declared) as StateOffsets;
       const { offsets } = state;
       const end = ends?.get(state) ?? stream.length;
-      if (end > stream.length || offsets.some((offset, index) => offset > (offsets[index + 1] ?? end))) {
+      if (end > stream.length || !ascend(offsets, end))
         throw locate(damaged('The offsets of the elements are out of order or out of range.'), { state: meta.name });
-      }
       return { meta, stream, offsets, end };
     });
     return { version: header.version, snappy: header.compressed ? this.snappy : undefined, states };
   }
 }
 
+function declaration(meta: StateMeta, declared: readonly StateOffsets[]): StateOffsets | undefined {
+  return declared.find(({ name, mode }) => name === meta.name && mode === meta.mode);
+}
+
 function describes({ states }: OperatorHeader, declared: readonly StateOffsets[]): boolean {
-  return (
-    states.length === declared.length &&
-    states.every((meta) => declared.some(({ name, mode }) => name === meta.name && mode === meta.mode))
-  );
+  return states.length === declared.length && states.every((meta) => declaration(meta, declared));
+}
+
+function ascend(offsets: readonly number[], end: number): boolean {
+  let last = Number.NEGATIVE_INFINITY;
+  for (const offset of offsets) {
+    if (offset < last) return false;
+    last = offset;
+  }
+  return last <= end;
 }
 
 /** A reader of a state's uncompressed values, and where each element starts in it if the stream tells. */

@@ -31,14 +31,17 @@ export function oldestReader({ version, operators }: Pick<Metadata, 'version' | 
   const need = (release: Release, because: string): void => {
     if (release > needed.release) needed = { release, because };
   };
+  const needFor = ({ tag }: { readonly tag: number }): void => {
+    const release = KEYED_HANDLE_TAGS[tag] ?? 0;
+    if (release > needed.release) need(release, `it has keyed state handles of type ${tag}`);
+  };
   for (const operator of operators) {
     if (operator.finished) need(114, 'it has finished operators');
     for (const { finished, managed, keyed, rawKeyed } of operator.subtasks) {
       if (finished) need(114, 'it has finished subtasks');
       if (managed?.merged) need(120, 'it has merged files');
-      if (!keyed && !rawKeyed) continue;
-      for (const { tag } of [keyed, rawKeyed].flatMap(keyedHandles))
-        need(KEYED_HANDLE_TAGS[tag] ?? 0, `it has keyed state handles of type ${tag}`);
+      if (keyed) keyedHandles(keyed).forEach(needFor);
+      if (rawKeyed) keyedHandles(rawKeyed).forEach(needFor);
     }
   }
   if (fileHandles({ operators }).some(({ kind }) => kind === 'segment')) need(120, 'it has merged files');

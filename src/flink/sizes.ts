@@ -1,5 +1,5 @@
 import { managedStreams } from './backends.js';
-import { sizeOf } from './handles/stream.js';
+import { type DataHandle, sizeOf } from './handles/stream.js';
 import type { Operator } from './metadata.js';
 import { stateEnds } from './operator-state.js';
 import { type Role, visitData } from './traverse.js';
@@ -11,17 +11,16 @@ export function operatorBytes(operator: Operator): OperatorBytes {
   const bytes = { total: coordinator, operator: 0, keyed: 0, raw: 0, channel: 0, coordinator };
   // Channels share one file, and after rescaling subtasks do.
   const counted = new Set<string>();
-  for (const subtask of operator.subtasks) {
-    visitData(subtask, (handle, role) => {
-      if (handle.kind !== 'inline') {
-        const key = `${handle.kind === 'segment' ? handle.start : ''} ${handle.path}`;
-        if (counted.has(key)) return;
-        counted.add(key);
-      }
-      bytes[role] += sizeOf(handle);
-      bytes.total += sizeOf(handle);
-    });
-  }
+  const count = (handle: DataHandle, role: Role): void => {
+    if (handle.kind !== 'inline') {
+      const key = `${handle.kind === 'segment' ? handle.start : ''} ${handle.path}`;
+      if (counted.has(key)) return;
+      counted.add(key);
+    }
+    bytes[role] += sizeOf(handle);
+    bytes.total += sizeOf(handle);
+  };
+  for (const subtask of operator.subtasks) visitData(subtask, count);
   return bytes;
 }
 

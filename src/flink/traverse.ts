@@ -1,4 +1,5 @@
 // Walks over every handle of a subtask.
+import { joined, once } from '../collections.js';
 import type { ChannelHandle } from './handles/channel.js';
 import type { KeyedHandle } from './handles/keyed.js';
 import type { OperatorHandle } from './handles/operator.js';
@@ -39,15 +40,21 @@ export function visitData(subtask: Subtask, visit: Visit): void {
   visitStream(subtask.raw?.stream, 'raw', visit);
   visitKeyed(subtask.keyed, 'keyed', visit);
   visitKeyed(subtask.rawKeyed, 'raw', visit);
+  if (subtask.inputs.length + subtask.outputs.length === 0) return;
   for (const { stream } of subtask.inputs) visitStream(stream, 'channel', visit);
   for (const { stream } of subtask.outputs) visitStream(stream, 'channel', visit);
 }
 
-export function fileHandles({ operators }: Pick<Metadata, 'operators'>): FileHandle[] {
+/** Several steps ask, and an operator may have thousands of subtasks. */
+const filesOf = once((subtasks: readonly Subtask[]): readonly FileHandle[] => {
   const handles: FileHandle[] = [];
   const collect = (handle: DataHandle): unknown => handle.kind !== 'inline' && handles.push(handle);
-  for (const { subtasks } of operators) for (const subtask of subtasks) visitData(subtask, collect);
+  for (const subtask of subtasks) visitData(subtask, collect);
   return handles;
+});
+
+export function fileHandles({ operators }: Pick<Metadata, 'operators'>): FileHandle[] {
+  return joined(operators, ({ subtasks }) => filesOf(subtasks));
 }
 
 export interface Mapping {

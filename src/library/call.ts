@@ -2,7 +2,7 @@
 import { type Finding, PscMigrateError } from '../errors.js';
 import type { Plan } from '../migration/plan/model.js';
 import { EDIT_FIELDS, EVERY } from './options.js';
-import { checkShape, type Fields, wrongValue } from './shapes.js';
+import { checkShape, type Fields, merged, wrongValue } from './shapes.js';
 
 const camelCase = (flag: string): string => flag.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
 
@@ -54,7 +54,7 @@ export function checkCall<O extends object>(
       .map(([key]) => [key, undefined]),
   );
   const value = Object.keys(others).length > 0 ? { ...given, ...others } : (given ?? {});
-  const options = checkShape(value, { fields: { ...EVERY, ...takes } }, 'options', findings) as O;
+  const options = checkShape(value, { fields: merged(EVERY, takes) }, 'options', findings) as O;
   requireEditFields((options as Plan).edits);
   const idle = Object.entries(options).filter(
     ([key, item]) => !(key in takes) && isSet(item) && typeof item !== 'function',

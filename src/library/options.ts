@@ -11,7 +11,7 @@ import type { WriteOptions } from '../migration/rewrite.js';
 import type { SchemaOptions } from '../schema/index.js';
 import type { SqlOptions } from '../sql/model.js';
 import type { StorageOptions } from '../storage/store.js';
-import type { Fields, Shape } from './shapes.js';
+import { type Fields, merged, type Shape } from './shapes.js';
 
 type ShapesOf<T, Without = unknown> = Readonly<Record<Exclude<keyof T, keyof Without>, Shape>>;
 type AnyField<T> = T extends unknown ? keyof T : never;
@@ -105,23 +105,14 @@ export const OUTPUT: ShapesOf<WriteOptions & PrepareOutput> = {
 };
 /** What every call that opens a job takes. */
 export const JOB = { ...FILES, uids: TEXTS, statefun: 'texts' } as const;
-export const REWRITE = {
-  ...JOB,
-  ...PLAN,
-  ...OUTPUT,
-  ...CONNECTION,
-  ...CRITERIA,
+export const REWRITE = merged(JOB, PLAN, OUTPUT, CONNECTION, CRITERIA, {
   acceptDataLoss: 'flag',
   startupPosition: 'flag',
   like: 'text',
-} as const;
-export const INSPECT = { ...JOB, ...JOBS, newUids: TEXTS, listFiles: 'flag' } as const;
-export const EXPORT = { ...JOB, only: TEXTS, format: 'text', file: 'text' } as const;
-export const CHECK: Fields = {
-  ...JOB,
-  ...JOBS,
-  ...CONNECTION,
-  ...CRITERIA,
+});
+export const INSPECT = merged(JOB, JOBS, { newUids: TEXTS, listFiles: 'flag' });
+export const EXPORT = merged(JOB, { only: TEXTS, format: 'text', file: 'text' });
+export const CHECK = merged(JOB, JOBS, CONNECTION, CRITERIA, {
   schemas: {
     fields: {
       registry: REGISTRY,
@@ -130,7 +121,7 @@ export const CHECK: Fields = {
       sample: 'number',
     },
   },
-};
+});
 export const CONFIG: ShapesOf<ConfigOptions> = {
   ...STORAGE,
   clusterUri: 'text',
@@ -178,35 +169,21 @@ const MOVE: ShapesOf<CutoverSettings> = {
   confirm: 'function',
   onStep: 'function',
 };
-export const CUTOVER = {
-  ...MOVE,
-  ...PLAN,
-  ...FILES,
-  ...CONNECTION,
+export const CUTOVER = merged(MOVE, PLAN, FILES, CONNECTION, {
   files: OUTPUT.files,
   group: 'text',
   like: 'text',
   strict: 'flag',
   acceptDataLoss: 'flag',
-} as const;
+});
 
 /** One object may serve several calls, so an option of any of them is no mistake. */
-export const EVERY: Fields = {
-  ...REWRITE,
-  ...INSPECT,
-  ...EXPORT,
-  ...CHECK,
-  ...ABORT,
-  ...CONFIG,
-  ...SCHEMA,
-  ...CAPTURE,
-  ...CUTOVER,
-  ...SQL,
-  ...FLEET,
-};
+export const EVERY = merged(REWRITE, INSPECT, EXPORT, CHECK, ABORT, CONFIG, SCHEMA, CAPTURE, CUTOVER, SQL, FLEET);
 
 export function without(fields: Fields, ...names: string[]): Fields {
-  return Object.fromEntries(Object.entries(fields).filter(([name]) => !names.includes(name)));
+  const rest: Record<string, Shape> = merged(fields);
+  for (const name of names) delete rest[name];
+  return rest;
 }
 
 function part<T>(fields: ShapesOf<T>): (options: T) => T {

@@ -6,6 +6,11 @@ export type Fields = Readonly<Record<string, Shape>>;
 /** An array lists the texts to choose from. */
 export type Shape = keyof typeof KINDS | readonly string[] | { readonly list: Shape } | { readonly fields: Fields };
 
+/** Unlike a spread, it makes no hidden class for each field, which for all options takes milliseconds. */
+export function merged(...parts: readonly Fields[]): Fields {
+  return Object.assign(Object.create(null), ...parts);
+}
+
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 

@@ -13,7 +13,7 @@ export interface Uri {
 
 /** Splits a URI as Flink's `Path` does: nothing is percent-decoded, and `?` and `#` are ordinary characters. */
 export function parseUri(location: string): Uri | undefined {
-  const match = URI.exec(location);
+  const match = location.includes(':') ? URI.exec(location) : null;
   if (!match || (match[2] === undefined && match[3] === undefined)) return undefined;
   return { scheme: (match[1] ?? '').toLowerCase(), authority: match[2] ?? '', path: match[3] ?? '' };
 }

@@ -128,3 +128,9 @@ describe('Java serialization', () => {
       expect(() => walkJavaStream(new ByteReader(properties.subarray(0, length)))).toThrow(typed('DAMAGED'));
   });
 });
+
+it('tells texts of one length apart, also after thousands of them', () => {
+  const texts = Array.from({ length: 6000 }, (_, index) => ['abc', 'abc', 'xbc', 'abx', 'a\u00e9', 'ab\0'][index % 6]);
+  const reader = new ByteReader(encode((writer) => writer.list(texts, (_, text) => writer.utf(text))));
+  expect(reader.list('texts', () => reader.utf())).toEqual(texts);
+});

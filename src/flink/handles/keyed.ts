@@ -75,8 +75,10 @@ export function readKeyedHandle(reader: ByteReader, depth = 0): KeyedHandle {
       return null;
     case 3:
     case 7:
-    case 12:
-      return { kind: 'key-groups', tag, ...readKeyGroups(reader, depth), id: tag === 12 ? reader.utf() : undefined };
+    case 12: {
+      const { range, offsets, stream } = readKeyGroups(reader, depth);
+      return { kind: 'key-groups', tag, range, offsets, stream, id: tag === 12 ? reader.utf() : undefined };
+    }
     case 5:
     case 11:
       return {

@@ -46,20 +46,20 @@ function readStateOffsets(reader: ByteReader): StateOffsets {
   if (count < 0 || 8 * count > reader.remaining)
     throw reader.fail(`Found an impossible number of elements: ${count}.`, 4);
   reader.budget.spend(24 * count);
-  const offsets: number[] = [];
-  while (offsets.length < count) offsets.push(reader.size());
+  const offsets = new Array<number>(count);
+  for (let index = 0; index < count; index++) offsets[index] = reader.size();
   return { name, mode, offsets };
+}
+
+function writeStateOffsets(writer: ByteWriter, { name, mode, offsets }: StateOffsets): void {
+  writer.utf(name).byte(MODES.indexOf(mode)).int(offsets.length);
+  for (const offset of offsets) writer.size(offset);
 }
 
 export function writeOperatorHandle(writer: ByteWriter, handle: OperatorHandle | null): void {
   writer.byte(handle ? (handle.merged ? MERGED : PLAIN) : 0);
   if (!handle) return;
-  writer.list(handle.states, (_, { name, mode, offsets }) => {
-    writer
-      .utf(name)
-      .byte(MODES.indexOf(mode))
-      .list(offsets, (_, offset) => writer.size(offset));
-  });
+  writer.list(handle.states, writeStateOffsets);
   if (handle.merged)
     writer.utf(handle.merged.taskOwnedFolder).utf(handle.merged.sharedFolder).boolean(handle.merged.empty);
   writeStreamHandle(writer, handle.stream);

@@ -2,7 +2,15 @@
 import { groupBy, unique } from '../../collections.js';
 import { unsafeState } from '../../connectors/codec.js';
 import type { JobOperator } from '../../connectors/job.js';
-import { isReader, isSource, type Reader, type StreamCluster, type Topic, topicName } from '../../connectors/model.js';
+import {
+  isReader,
+  isSource,
+  perTopic,
+  type Reader,
+  type StreamCluster,
+  type Topic,
+  topicName,
+} from '../../connectors/model.js';
 import { CLUSTER_URI_KEY, listedBrokers } from '../../connectors/psc-properties.js';
 import { parseClusterUri, parseTopicUri } from '../../connectors/topic-uri.js';
 import { mapClusters, mapPartitions, topicsOf } from '../../connectors/topics.js';
@@ -115,10 +123,8 @@ export class ClusterUris {
         'Give each its own with --cluster <id>=<uri>.',
       );
     const uris = new Map(topics.map(({ clusterId, topic, clusterUri }) => [`${clusterId} ${topic}`, clusterUri]));
-    const mapped = mapPartitions(reader, (item) => ({
-      ...item,
-      clusterUri: uris.get(`${item.clusterId} ${item.topic}`),
-    }));
+    const uriOf = perTopic(({ clusterId, topic }) => uris.get(`${clusterId} ${topic}`));
+    const mapped = mapPartitions(reader, (item) => ({ ...item, clusterUri: uriOf(item) }));
     if (!isSource(mapped)) return mapped;
     if (mapped.kind === 'source' && new Set(uris.values()).size > 1)
       this.notes.warn(

@@ -1,4 +1,4 @@
-// What a user asks for. A plan file holds the same fields, and plan-schema.ts checks it.
+// What a user asks for. A plan file holds the same fields, and schema.ts checks it.
 import type { CapturedJob } from '../../job-graph/model.js';
 
 /** Picks partitions or operators. Every field that is given must match, and each setting comes from the first matching rule that has it. */
