@@ -31,7 +31,7 @@ export function remembered<T>(work: (text: string) => T, most = 10_000): (text: 
 }
 
 /** Keeps what `work` gave for an object that never changes, for as long as that lives. */
-export function once<K extends object, T>(work: (key: K) => T): (key: K) => T {
+export function rememberedFor<K extends object, T>(work: (key: K) => T): (key: K) => T {
   const known = new WeakMap<K, T>();
   return (key) => {
     if (!known.has(key)) known.set(key, work(key));
@@ -40,7 +40,7 @@ export function once<K extends object, T>(work: (key: K) => T): (key: K) => T {
 }
 
 /** `flatMap` for many items, where the built-in one is several times as slow. */
-export function joined<T, R>(items: Iterable<T>, listOf: (item: T) => readonly R[]): R[] {
+export function flatMapped<T, R>(items: Iterable<T>, listOf: (item: T) => readonly R[]): R[] {
   const all: R[] = [];
   for (const item of items) for (const one of listOf(item)) all.push(one);
   return all;

@@ -78,6 +78,10 @@ export class PscMigrateError extends Error {
   }
 }
 
+export function usage(message: string, remedy: string): PscMigrateError {
+  return new PscMigrateError('USAGE', message, remedy);
+}
+
 /** Adds what the caller knows of the place to an error from further down. */
 export function locate(error: unknown, where: Where): unknown {
   if (!(error instanceof PscMigrateError)) return error;

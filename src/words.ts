@@ -82,3 +82,8 @@ export function tryJson<T = unknown>(text: string): T | undefined {
     return undefined;
   }
 }
+
+/** In ASCII, so that it survives any editor's encoding, and drives no terminal. */
+export function asciiJson(value: unknown): string {
+  return JSON.stringify(value, undefined, 2).replace(/[^\n -~]/g, unicodeEscape);
+}

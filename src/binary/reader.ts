@@ -1,3 +1,4 @@
+import { getHeapStatistics } from 'node:v8';
 import { hasCode, PscMigrateError } from '../errors.js';
 
 const ITEM_COST = 400;
@@ -32,6 +33,10 @@ export class Budget {
   spendItems(count: number): void {
     this.spend(count * ITEM_COST);
   }
+}
+
+export function heapBudget(): Budget {
+  return new Budget(() => getHeapStatistics().heap_size_limit / 3);
 }
 
 const UNLIMITED = new Budget();

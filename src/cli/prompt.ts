@@ -1,3 +1,4 @@
+import type { Finding } from '../index.js';
 import { printLines } from './text/output.js';
 
 /** Shows `lines` and asks, on standard error so that standard output holds only the result. Without a terminal it is a no. */
@@ -13,4 +14,13 @@ export async function confirmed(lines: readonly string[], question: string, sign
   terminal.close();
   if (answer === undefined) printLines('stderr', ['']);
   return /^y(es)?$/i.test(answer?.trim() ?? '');
+}
+
+/** `done` is what was not, such as `stopped`. */
+export function notConfirmed(done: string): Finding {
+  return {
+    severity: 'error',
+    code: 'not-confirmed',
+    message: `Nothing was ${done}. Add --yes, or answer yes at a terminal.`,
+  };
 }

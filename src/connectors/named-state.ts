@@ -1,5 +1,5 @@
 import type { ByteReader } from '../binary/reader.js';
-import { joined } from '../collections.js';
+import { flatMapped } from '../collections.js';
 import { locate, PscMigrateError } from '../errors.js';
 import type { DistributionMode } from '../flink/handles/operator.js';
 import type { StateMeta } from '../flink/operator-header.js';
@@ -35,7 +35,7 @@ export function namedState(stored: Stored, name: string, mode: DistributionMode)
     );
   }
   const elements = <T>(read: (reader: ByteReader, subtask: number) => T): T[] =>
-    joined(stored.backends, ([subtask, backend]) => {
+    flatMapped(stored.backends, ([subtask, backend]) => {
       const state = backend.states.find(({ meta }) => meta.name === name);
       try {
         if (state && state.meta !== first && !state.meta.bytes.equals(first.bytes))

@@ -1,7 +1,7 @@
 // KafkaSink and PscSink, which write the same bytes: KafkaWriterStateSerializer and KafkaCommittableSerializer.
 import { attempt, type ByteReader } from '../binary/reader.js';
 import type { ByteWriter } from '../binary/writer.js';
-import { groupBy, joined } from '../collections.js';
+import { flatMapped, groupBy } from '../collections.js';
 import type { NewState } from '../flink/operator-state.js';
 import { rawElement, rawListMeta, readRawList } from '../flink/raw-list.js';
 import { COMMITTER_STATE, collectorElement, readCollector, WRITER_STATE } from '../flink/sink-state.js';
@@ -38,7 +38,7 @@ function readWriterState(reader: ByteReader, version: number, subtask: number): 
 
 export function decodeSink({ backends, budget }: Stored): Decoded | undefined {
   const writers = attempt(() =>
-    joined(backends, ([subtask, backend]) =>
+    flatMapped(backends, ([subtask, backend]) =>
       readRawList(backend, WRITER_STATE, budget, (reader, version) => readWriterState(reader, version, subtask)),
     ),
   );
@@ -49,7 +49,7 @@ export function decodeSink({ backends, budget }: Stored): Decoded | undefined {
     return value;
   };
   const collectors = attempt(() =>
-    joined(backends, ([subtask, backend]) =>
+    flatMapped(backends, ([subtask, backend]) =>
       readRawList(backend, COMMITTER_STATE, budget, (reader, version) => {
         const { framing, batches } = readCollector(reader, version, committable);
         return { subtask, framing, batches };

@@ -1,6 +1,6 @@
 // KafkaSource, PscSource and their dynamic kinds: the readers' splits together with the enumerator's state.
 import { attempt, type ByteReader } from '../binary/reader.js';
-import { groupBy, joined } from '../collections.js';
+import { flatMapped, groupBy } from '../collections.js';
 import { findRawList, rawElement, rawListMeta, readRawList } from '../flink/raw-list.js';
 import {
   encodeCoordinator,
@@ -64,8 +64,8 @@ export function decodeSource(stored: Stored): Decoded | undefined {
         ),
       ),
     );
-    const discovered = joined(enumerator?.enumerator.enumerators ?? [], (one) => one.discovered);
-    const splits = joined(lists, (list) => list ?? []);
+    const discovered = flatMapped(enumerator?.enumerator.enumerators ?? [], (one) => one.discovered);
+    const splits = flatMapped(lists, (list) => list ?? []);
     return {
       enumerator,
       discovered,

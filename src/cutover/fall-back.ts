@@ -1,6 +1,8 @@
 // Ends the new job, and starts the old one from the last state that either has made final.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode } from '../errors.js';
+import { idPrefixesOf } from '../job-graph/model.js';
 import { plural } from '../words.js';
 import { type Context, type Control, place } from './context.js';
 import { allRunning, type CheckpointStats, hasEnded, poll } from './flink/rest.js';
@@ -83,9 +85,6 @@ async function writeOldState(context: Context, { graphs }: Control, last: Last |
   const { journal, log, operations, files, brokers } = context;
   const { savepoint = '', committed, submitted } = journal.state;
   const snapshot = last?.checkpoint ?? savepoint;
-  const prefixes = graphs.new.operators.flatMap(({ connector }) =>
-    connector?.guarantee === 'exactly-once' ? (connector.idPrefix ?? []) : [],
-  );
   const edits = last ? [] : await pinsFor(context, savepoint);
   try {
     const judged = await operations.edit(snapshot, '', {
@@ -99,7 +98,7 @@ async function writeOldState(context: Context, { graphs }: Control, last: Last |
     const aborted = await operations.abort(snapshot, {
       ...files,
       ...brokers,
-      prefixes: submitted ? prefixes : [],
+      prefixes: submitted ? idPrefixesOf(graphs.new) : [],
       watchMs: 0,
       acceptDataLoss: context.acceptDataLoss,
     });

@@ -1,4 +1,5 @@
 // Whether the running job and the clusters are what a cutover needs.
+import { releaseNumber, releaseOf } from '../flink/releases.js';
 import type { Inspection } from '../migration/inspect.js';
 import { plural, some } from '../words.js';
 import type { Context, Graphs } from './context.js';
@@ -23,8 +24,6 @@ export async function runningJob({ clusters, jobId }: Context): Promise<JobSumma
       );
 }
 
-const minor = (version: string | undefined): string | undefined => /^\d+\.\d+/.exec(version ?? '')?.[0];
-
 /** Gives the old cluster's release. */
 export async function checkClusters(
   { clusters, log, journal }: Context,
@@ -32,7 +31,9 @@ export async function checkClusters(
   submits: boolean,
 ): Promise<string | undefined> {
   const { version } = await clusters.old.info();
-  if (/^1\.(\d|1[0-4])(\.|$)/.test(version))
+  const release = releaseOf(version);
+  const number = release === undefined ? undefined : releaseNumber(release);
+  if (release !== undefined && release < 115)
     throw refused(`The job runs on Flink ${version}, and a cutover needs 1.15 or later.`, 'Take the steps by hand.');
   const { checkpoints, slots } = graphs.new;
   if (!checkpoints)
@@ -49,13 +50,14 @@ export async function checkClusters(
   const settings = await flink.settings();
   const checkpointFolder = settings.get('execution.checkpointing.dir') ?? settings.get('state.checkpoints.dir');
   await journal.write({ checkpointFolder });
-  if (!submits) return minor(version);
+  if (!submits) return number;
   for (const [side, actual] of [
     ['old', version],
     ['new', (await flink.info()).version],
   ] as const) {
     const built = graphs[side]?.flinkVersion;
-    if (minor(built) && minor(actual) && minor(built) !== minor(actual))
+    const [own, clusterRelease] = [releaseOf(built), releaseOf(actual)];
+    if (own && clusterRelease && own !== clusterRelease)
       throw refused(
         `The ${side} command is Flink ${built}'s, and ${clusters[side].name} runs ${actual}.`,
         `Use the flink command of that cluster's release${side === 'new' ? ', or name another cluster with --new-flink' : ''}.`,
@@ -67,7 +69,7 @@ export async function checkClusters(
   const elastic = /yarn|kubernetes/.test(settings.get('execution.target') ?? '') || settings.has('yarn.application.id');
   if (free < slots && !elastic) throw refused(message, 'Add task managers, or lower its parallelism.');
   if (free < slots) log.warn('few-slots', `${message} It has to start task managers while the job is down.`);
-  return minor(version);
+  return number;
 }
 
 export async function assertIdsLeft({ clusters, jobId }: Context, { old }: Graphs): Promise<void> {

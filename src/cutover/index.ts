@@ -1,18 +1,18 @@
 // Sets a cutover up: its clusters, its journal, and who starts its jobs.
 import { holdConnections } from '../broker/brokers.js';
 import { readText } from '../documents/text.js';
-import { PscMigrateError } from '../errors.js';
+import { usage } from '../errors.js';
 import { parseFlinkCommand } from '../job-graph/capture/command.js';
 import { child, normalise } from '../storage/location.js';
 import { Storage } from '../storage/storage.js';
 import { commandControl } from './command-control.js';
+import { wordsOf } from './command-line.js';
 import { type Context, type Control, type Graphs, Log } from './context.js';
 import { Flink } from './flink/rest.js';
 import { Journal } from './journal.js';
 import type { CutoverResult, CutoverSettings } from './model.js';
 import { restControl } from './rest-control.js';
 import { runCutover } from './run.js';
-import { wordsOf } from './words.js';
 
 export interface Surroundings
   extends Pick<Context, 'operations' | 'files' | 'brokers' | 'rewrite' | 'acceptDataLoss' | 'signal'> {
@@ -94,8 +94,4 @@ function chooseControl(
   const commands = { new: wordsOf(command), old: wordsOf(oldCommand) };
   for (const words of Object.values(commands)) parseFlinkCommand(words);
   return (context) => restControl(context, commands, timeoutMs);
-}
-
-function usage(message: string, remedy: string): PscMigrateError {
-  return new PscMigrateError('USAGE', message, remedy);
 }

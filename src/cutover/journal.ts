@@ -1,9 +1,11 @@
 // What a cutover has done and is about to do. Each entry is a new file with the whole state. A store creates a file only
 // once, so of two runs that write the same entry one fails, and that is also the lock.
+
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { z } from 'zod';
 import { hasCode, PscMigrateError } from '../errors.js';
+import { isRunning } from '../storage/local/files.js';
 import { baseName, child } from '../storage/location.js';
 import type { Storage } from '../storage/storage.js';
 import { whole } from '../storage/store.js';
@@ -168,12 +170,7 @@ export class Journal {
 
 function isAlive({ host, pid, token }: NonNullable<Entry['owner']>): boolean {
   if (host !== hostname()) return true;
-  if (pid === process.pid) return tokens.has(token);
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === 'EPERM';
-  }
+  return pid === process.pid ? tokens.has(token) : isRunning(pid);
 }
 
 function locked(owner?: Entry['owner']): PscMigrateError {

@@ -8,7 +8,7 @@ import type { Flink, JobSummary } from './flink/rest.js';
 import { newId, type State } from './journal.js';
 import { type CutoverPlan, refused, type Written } from './model.js';
 import { takeSavepoint } from './savepoints.js';
-import { pinEdits, rewriteBack } from './snapshots.js';
+import { hasLegacy, pinEdits, rewriteBack } from './snapshots.js';
 
 /** What a check finds of any job that is still running, or what stopping it will settle. */
 const EXPECTED =
@@ -59,7 +59,7 @@ export async function prepare(
     await operations.commit(savepoint, { ...context.files, ...context.brokers, dryRun: true });
     const { stop, exact } = wayOfStopping(old, graphs);
     log.add([...rehearsal.findings.filter(({ code }) => !EXPECTED.test(code)), ...(exact ? [] : [INEXACT])]);
-    const upgraded = isLegacy(old) && !isLegacy(rehearsal);
+    const upgraded = hasLegacy(old) && !hasLegacy(rehearsal);
     await rehearseWayBack(context, graphs, rehearsal, savepoint);
     const reasons = log.findings.filter(
       ({ severity, code }) =>
@@ -130,10 +130,6 @@ async function findPins(
           : undefined;
       return { operator, topic, partition, from, to: committed ?? to };
     });
-}
-
-function isLegacy({ operators }: Pick<Written, 'operators'>): boolean {
-  return operators.some(({ connector }) => connector?.kind === 'consumer' || connector?.kind === 'producer');
 }
 
 const INEXACT: Finding = {

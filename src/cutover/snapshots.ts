@@ -22,6 +22,10 @@ export async function pinsFor({ journal, operations, files }: Context, savepoint
   return journal.state.pins?.length ? pinEdits(journal.state, await operations.inspect(savepoint, files)) : [];
 }
 
+export function hasLegacy({ operators }: Pick<Written, 'operators'>): boolean {
+  return operators.some(({ connector }) => connector?.kind === 'consumer' || connector?.kind === 'producer');
+}
+
 /** Writes a snapshot of the new job for the old one. `savepoint` is one of the old job's own. */
 export async function rewriteBack(
   context: Context,
@@ -32,14 +36,14 @@ export async function rewriteBack(
   more: RewriteSettings,
 ): Promise<Written> {
   const { operations, files, journal } = context;
-  const connectors = (await operations.inspect(savepoint, files)).operators.flatMap(({ connector }) => connector ?? []);
-  const legacy = connectors.some(({ kind }) => kind === 'consumer' || kind === 'producer');
+  const old = await operations.inspect(savepoint, files);
+  const connectors = old.operators.flatMap(({ connector }) => connector ?? []);
   const common = {
     ...files,
     ...more,
     mapPaths: { ...files.mapPaths, ...more.mapPaths },
     names: context.rewrite.names,
-    like: legacy ? savepoint : undefined,
+    like: hasLegacy(old) ? savepoint : undefined,
   };
   if (graphs.old) return operations.migrate(snapshot, output, { ...common, job: graphs.old, oldJob: graphs.new });
   const { topicUri, topic = '' } = connectors.flatMap(({ partitions = [] }) => partitions)[0] ?? {};

@@ -45,6 +45,12 @@ export function integer(least: number, most = 2 ** 31 - 1): z.ZodType<number> {
   );
 }
 
+/** The `version` of a file that users keep. */
+export const formatVersion: z.ZodType<1> = z.preprocess(
+  (value) => (value === '1' || value === '1.0' ? 1 : value),
+  z.literal(1, 'this release reads version 1, and a later one needs a newer psc-migrate'),
+);
+
 /** Parses every document of a file. `what` is the file's kind, such as `plan`. */
 export function parseDocuments(text: string, file: string, what: string): TypedDocument[] {
   const lines = new LineCounter();

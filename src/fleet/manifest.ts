@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { readDocument } from '../documents/document.js';
+import { formatVersion, readDocument } from '../documents/document.js';
 import { beside } from '../documents/paths.js';
 import type { Plan } from '../migration/plan/model.js';
-import { formatVersion, planFields } from '../migration/plan/schema.js';
-import { canonicalScheme, child, parent } from '../storage/location.js';
+import { planFields } from '../migration/plan/schema.js';
+import { canonicalScheme, child, upwards } from '../storage/location.js';
 import type { StorageOptions } from '../storage/store.js';
 
 const text = z.string().trim().min(1);
@@ -119,9 +119,4 @@ function* conflicts(jobs: readonly ListedJob[]): Iterable<[index: number, field:
       if (writer && writer !== job) yield [index, 'output', `it ${relation} the output of "${writer.name}"`];
     }
   }
-}
-
-function upwards(location: string): string[] {
-  const above = parent(location);
-  return above === location ? [location] : [location, ...upwards(above)];
 }

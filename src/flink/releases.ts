@@ -21,8 +21,19 @@ const KEYED_HANDLE_TAGS: Readonly<Record<number, Release>> = {
   14: 116,
 };
 
+/** The release that a version such as `1.18.1` starts with. */
+export function releaseOf(version = ''): Release | undefined {
+  const [, major, minor] = /^(\d+)\.(\d\d?)(?!\d)/.exec(version) ?? [];
+  return major === undefined ? undefined : Number(major) * 100 + Number(minor);
+}
+
+/** As `--flink-version` takes it. */
+export function releaseNumber(release: Release): string {
+  return `${Math.floor(release / 100)}.${release % 100}`;
+}
+
 export function releaseName(release: Release): string {
-  return `Flink ${Math.floor(release / 100)}.${release % 100}`;
+  return `Flink ${releaseNumber(release)}`;
 }
 
 /** The oldest Flink that can parse this metadata. */

@@ -2,7 +2,7 @@
 
 import type { ByteReader } from '../binary/reader.js';
 import type { ByteWriter } from '../binary/writer.js';
-import { joined, unique } from '../collections.js';
+import { flatMapped, unique } from '../collections.js';
 import { rawElement } from './raw-list.js';
 import { type ReadVersioned, readVersioned } from './source-state.js';
 
@@ -84,7 +84,7 @@ export function readCollector<T>(
       return { checkpointId, writer, writers, committed, failed, requests: all.filter(({ state }) => state <= RETRY) };
     });
   });
-  return { framing: framing as SinkFraming, batches: joined(batches, (own) => own) };
+  return { framing: framing as SinkFraming, batches: flatMapped(batches, (own) => own) };
 }
 
 /** One element of the committer's state. */

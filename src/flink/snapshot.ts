@@ -1,5 +1,4 @@
-import { getHeapStatistics } from 'node:v8';
-import { Budget } from '../binary/reader.js';
+import { type Budget, heapBudget } from '../binary/reader.js';
 import { type Finding, locate, PscMigrateError } from '../errors.js';
 import { baseName, child, normalise, parent, unescaped } from '../storage/location.js';
 import { Storage } from '../storage/storage.js';
@@ -100,7 +99,7 @@ export function snapshotOf(
 ): Snapshot {
   const folder = parent(metadataFile.location);
   try {
-    const budget = new Budget(() => getHeapStatistics().heap_size_limit / 3);
+    const budget = heapBudget();
     const metadata = decodeMetadata(bytes, budget, earlier);
     const files = new StateFiles(folder, storage, options.mapPaths ?? {});
     const message = `${metadata.trailer.length} bytes follow Flink's metadata, as some vendors' builds write. They are kept as they are.`;

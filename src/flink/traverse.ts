@@ -1,5 +1,5 @@
 // Walks over every handle of a subtask.
-import { joined, once } from '../collections.js';
+import { flatMapped, rememberedFor } from '../collections.js';
 import type { ChannelHandle } from './handles/channel.js';
 import type { KeyedHandle } from './handles/keyed.js';
 import type { OperatorHandle } from './handles/operator.js';
@@ -46,7 +46,7 @@ export function visitData(subtask: Subtask, visit: Visit): void {
 }
 
 /** Several steps ask, and an operator may have thousands of subtasks. */
-const filesOf = once((subtasks: readonly Subtask[]): readonly FileHandle[] => {
+const filesOf = rememberedFor((subtasks: readonly Subtask[]): readonly FileHandle[] => {
   const handles: FileHandle[] = [];
   const collect = (handle: DataHandle): unknown => handle.kind !== 'inline' && handles.push(handle);
   for (const subtask of subtasks) visitData(subtask, collect);
@@ -54,7 +54,7 @@ const filesOf = once((subtasks: readonly Subtask[]): readonly FileHandle[] => {
 });
 
 export function fileHandles({ operators }: Pick<Metadata, 'operators'>): FileHandle[] {
-  return joined(operators, ({ subtasks }) => filesOf(subtasks));
+  return flatMapped(operators, ({ subtasks }) => filesOf(subtasks));
 }
 
 export interface Mapping {

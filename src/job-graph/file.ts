@@ -1,10 +1,10 @@
 // The job file, which users keep.
 
 import { z } from 'zod';
-import { checked, fieldName, integer, readDocument } from '../documents/document.js';
+import { checked, fieldName, formatVersion, integer, readDocument } from '../documents/document.js';
 import { PscMigrateError } from '../errors.js';
 import type { StorageOptions } from '../storage/store.js';
-import { unicodeEscape } from '../words.js';
+import { asciiJson } from '../words.js';
 import { type CapturedJob, JOB_FORMAT } from './model.js';
 
 const id = z.string().regex(/^[0-9a-f]{32}$/, 'expected 32 hexadecimal digits');
@@ -42,10 +42,7 @@ const operator = z.strictObject({
 
 export const jobSchema: z.ZodType<CapturedJob> = z.strictObject({
   format: z.literal(JOB_FORMAT, 'expected a job file, which capture writes'),
-  version: z.preprocess(
-    (value) => (value === '1' ? 1 : value),
-    z.literal(1, 'this release reads version 1, and a later one needs a newer psc-migrate'),
-  ),
+  version: formatVersion,
   name: z.string(),
   flinkVersion: z
     .string()
@@ -91,7 +88,6 @@ export function checkedJob(job: unknown): CapturedJob {
   );
 }
 
-/** In ASCII, so that no editor's encoding changes a name. */
 export function encodeJobFile(job: CapturedJob): Buffer {
-  return Buffer.from(`${JSON.stringify(job, undefined, 2).replace(/[^\n -~]/g, unicodeEscape)}\n`);
+  return Buffer.from(`${asciiJson(job)}\n`);
 }

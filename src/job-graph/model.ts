@@ -77,3 +77,10 @@ export function byStateId({ operators }: CapturedJob): Map<string, GraphOperator
     operators.flatMap((operator) => [operator.id, operator.uidHash ?? []].flat().map((id) => [id, operator] as const)),
   );
 }
+
+/** The transactional id prefixes under which a job writes exactly once. */
+export function idPrefixesOf(job: CapturedJob | undefined): string[] {
+  return (job?.operators ?? []).flatMap(({ connector }) =>
+    connector?.guarantee === 'exactly-once' ? (connector.idPrefix ?? []) : [],
+  );
+}

@@ -10,7 +10,7 @@ import type { Entry } from './streams/scan.js';
 import { chunksOf } from './streams/window.js';
 
 /** Each entry has a checksum of 64 bits over its key and value, and these are their sums. */
-export class Tally {
+class Tally {
   entries = 0;
   bytes = 0;
   low = 0;

@@ -78,10 +78,3 @@ export function withNames(job: Job, { next, old = next }: Jobs): Job {
     }),
   };
 }
-
-/** The id prefixes under which the new job writes exactly once. */
-export function prefixesOf(jobs: Jobs | undefined): string[] {
-  return (jobs?.next.operators ?? []).flatMap(({ connector }) =>
-    connector?.guarantee === 'exactly-once' ? (connector.idPrefix ?? []) : [],
-  );
-}

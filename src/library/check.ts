@@ -15,6 +15,7 @@ import { stateFindings } from '../connectors/findings.js';
 import { type Job, requireDecoded } from '../connectors/job.js';
 import { isReader } from '../connectors/model.js';
 import { type Finding, PscMigrateError } from '../errors.js';
+import { idPrefixesOf } from '../job-graph/model.js';
 import type { Jobs } from '../migration/job/jobs.js';
 import { previewFit } from '../migration/job/preview.js';
 import { noMatch } from '../migration/plan/select.js';
@@ -23,7 +24,6 @@ import type { RegistryOptions } from '../schema/model.js';
 import type { TopicReaders, UnreadSchemas } from '../schema/unread.js';
 import { some } from '../words.js';
 import { checkCall } from './call.js';
-import { prefixesOf } from './captured.js';
 import { type JobOptions, readJobsWith } from './job.js';
 import { NEW_JOB } from './not-checked.js';
 import {
@@ -73,7 +73,10 @@ export async function check(snapshot: string, given: CheckOptions): Promise<Chec
     import('../broker/sample.js'),
   ]);
   const { result, records } = await withBrokers(connectionOf(options), async (brokers) => {
-    const { result, positions } = await survey(job, brokers, { ...criteriaOf(options), prefixes: prefixesOf(jobs) });
+    const { result, positions } = await survey(job, brokers, {
+      ...criteriaOf(options),
+      prefixes: idPrefixesOf(jobs?.next),
+    });
     const topics = new Set(options.schemas?.readers.map(({ topic }) => topic));
     const wanted = positions.filter(({ topic }) => topics.has(topic));
     return { result, records: await sampleRecords(wanted, options.schemas?.sample ?? DEFAULT_SAMPLE) };

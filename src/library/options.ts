@@ -64,7 +64,7 @@ const TEXTS: Shape = { list: 'text' };
 const JOBS = { job: 'job', oldJob: 'job' } as const;
 
 export const STORAGE: ShapesOf<StorageOptions> = { signal: 'signal', webhdfs: 'text', entropyKey: 'text' };
-export const FILES: ShapesOf<SnapshotOptions> = { ...STORAGE, mapPaths: 'paths' };
+const FILES: ShapesOf<SnapshotOptions> = { ...STORAGE, mapPaths: 'paths' };
 export const CONNECTION: ShapesOf<Connection> = {
   ...STORAGE,
   bootstrapServers: 'text',
@@ -72,7 +72,7 @@ export const CONNECTION: ShapesOf<Connection> = {
   clusters: { list: { fields: RULE } },
   brokerTimeoutMs: 'number',
 };
-export const CRITERIA: ShapesOf<Criteria> = { group: 'text', strict: 'flag', minTimeLeftMs: 'number' };
+const CRITERIA: ShapesOf<Criteria> = { group: 'text', strict: 'flag', minTimeLeftMs: 'number' };
 export const CONSENT: ShapesOf<CommitSettings, Connection> = {
   dryRun: 'flag',
   acceptDataLoss: 'flag',

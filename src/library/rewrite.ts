@@ -6,6 +6,7 @@ import { stopFindings } from '../connectors/stop-savepoint.js';
 import { readUserFile } from '../documents/text.js';
 import { hasCode, PscMigrateError } from '../errors.js';
 import { openSnapshot } from '../flink/snapshot.js';
+import { idPrefixesOf } from '../job-graph/model.js';
 import { uidFindings } from '../migration/plan/uids.js';
 import type { Action, Request } from '../migration/planner.js';
 import { type Prepared, type PrepareOutput, prepare as prepareJob } from '../migration/prepare.js';
@@ -14,7 +15,6 @@ import { refuseUnaskedLosses } from '../migration/strict.js';
 import { applyImport } from '../migration/transfer/import.js';
 import { BrokerGuard, failedCheck } from './broker-guard.js';
 import { type Call, checkCall, emitWarnings, isSet, noEffect } from './call.js';
-import { prefixesOf } from './captured.js';
 import { type JobOptions, readJobsWith } from './job.js';
 import { BROKERS, NEW_JOB } from './not-checked.js';
 import { connectionOf, criteriaOf, outputOf, planOf, REWRITE, storageOf, without } from './options.js';
@@ -139,7 +139,7 @@ async function run<R extends Rewritten>(
   const online = hasBrokers(connection);
   const { strict, acceptDataLoss } = options;
   const brokers = online
-    ? new BrokerGuard(connection, { ...criteriaOf(options), prefixes: prefixesOf(jobs) })
+    ? new BrokerGuard(connection, { ...criteriaOf(options), prefixes: idPrefixesOf(jobs?.next) })
     : undefined;
   const request: Request = {
     action,

@@ -47,7 +47,7 @@ export function wrongValue(field: string, expected: string, value: unknown): Psc
 }
 
 /** The name among `known` that `name` is probably a slip for. */
-export function nearMiss(name: string, known: readonly string[]): string | undefined {
+function nearMiss(name: string, known: readonly string[]): string | undefined {
   const plain = (text: string): string => text.toLowerCase().replace(/[^a-z0-9]/g, '');
   const allowed = name.length >= 9 ? 2 : name.length >= 5 ? 1 : 0;
   return known

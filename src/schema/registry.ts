@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { PscMigrateError, throwIfAborted } from '../errors.js';
+import { ANSWER_TIMEOUT_MS, type Answer, fetchText } from '../storage/http.js';
 import { unescaped } from '../storage/location.js';
 import { isTransientStatus } from '../storage/retries.js';
 import { tryJson } from '../words.js';
@@ -11,7 +12,6 @@ import type { RegistryOptions } from './model.js';
 import { parseProto } from './proto-schema.js';
 import type { Schema } from './schema.js';
 
-const TIMEOUT_MS = 30_000;
 const ATTEMPTS = 5;
 const FIRST_PAUSE_MS = 100;
 const MAX_REFERENCES = 1000;
@@ -141,9 +141,10 @@ export class Registry {
   }
 
   private async request(path: string, attempt = 1): Promise<unknown> {
-    const { status, text, waitSeconds } = await this.fetch(path);
+    const { status, text, headers } = await this.fetch(path);
     if (isTransientStatus(status) && attempt < ATTEMPTS) {
-      const pause = Math.min(waitSeconds * 1000 || FIRST_PAUSE_MS * 2 ** (attempt - 1), TIMEOUT_MS);
+      const asked = Number(headers.get('retry-after')) * 1000;
+      const pause = Math.min(asked || FIRST_PAUSE_MS * 2 ** (attempt - 1), ANSWER_TIMEOUT_MS);
       await sleep(pause, undefined, { signal: this.signal }).catch(() => throwIfAborted(this.signal));
       return this.request(path, attempt + 1);
     }
@@ -156,31 +157,13 @@ export class Registry {
     throw this.fail(answer, 'Set SCHEMA_REGISTRY_AUTH to <user>:<password> of an account that may read the subjects.');
   }
 
-  private async fetch(path: string): Promise<{ status: number; text: string; waitSeconds: number }> {
-    const controller = new AbortController();
-    const abort = (): void => controller.abort(new Error(`no answer within ${TIMEOUT_MS / 1000} s`));
-    const timer = setTimeout(abort, TIMEOUT_MS);
-    this.signal?.addEventListener('abort', abort);
-    try {
-      throwIfAborted(this.signal);
-      const headers = new Headers({ accept: 'application/vnd.schemaregistry.v1+json, application/json' });
-      if (this.auth) headers.set('authorization', `Basic ${Buffer.from(this.auth).toString('base64')}`);
-      // A redirect is not followed: requests go to the address that the user gave and to no other.
-      const response = await fetch(this.url + path, { headers, redirect: 'manual', signal: controller.signal });
-      return {
-        status: response.status,
-        text: await response.text(),
-        waitSeconds: Number(response.headers.get('retry-after')),
-      };
-    } catch (error) {
-      throwIfAborted(this.signal);
-      const { message, code } = ((error as Error).cause ?? error) as NodeJS.ErrnoException;
-      const remedy = 'Check the URL and the network. For a private certificate authority, set NODE_EXTRA_CA_CERTS.';
-      throw this.fail(`cannot be reached: ${message.trim() || code}`, remedy, error);
-    } finally {
-      clearTimeout(timer);
-      this.signal?.removeEventListener('abort', abort);
-    }
+  private fetch(path: string): Promise<Answer> {
+    const headers = new Headers({ accept: 'application/vnd.schemaregistry.v1+json, application/json' });
+    if (this.auth) headers.set('authorization', `Basic ${Buffer.from(this.auth).toString('base64')}`);
+    const remedy = 'Check the URL and the network. For a private certificate authority, set NODE_EXTRA_CA_CERTS.';
+    return fetchText(this.url + path, { headers }, this.signal, (reason, cause) =>
+      this.fail(`cannot be reached: ${reason}`, remedy, cause),
+    );
   }
 
   private fail(

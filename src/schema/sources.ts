@@ -1,6 +1,6 @@
 import { readUserFile } from '../documents/text.js';
 import { type Finding, hasCode, PscMigrateError } from '../errors.js';
-import { baseName, child, normalise, parent } from '../storage/location.js';
+import { baseName, child, normalise, parent, upwards } from '../storage/location.js';
 import { Storage } from '../storage/storage.js';
 import { METADATA, whole } from '../storage/store.js';
 import { some } from '../words.js';
@@ -129,10 +129,7 @@ export class Sources {
 
   /** Imports are relative to a root that the file does not name. It is nearly always the file's folder or one above. */
   private importer(file: string): Importer {
-    const folders = new Set<string>();
-    for (let location = normalise(file); parent(location) !== location; location = parent(location)) {
-      folders.add(parent(location));
-    }
+    const folders = new Set(upwards(parent(normalise(file))));
     // These come last: both sides share them, and an import that is one file for both would hide a change in it.
     for (const folder of this.options.protoPaths ?? []) folders.add(normalise(folder));
     return async (name) => {

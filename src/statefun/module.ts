@@ -233,10 +233,6 @@ function joined(parts: readonly StatefunModule[], file: string): StatefunModule 
   throw new PscMigrateError('INVALID_FILE', 'The module has no Kafka ingress or egress.', remedy, { file });
 }
 
-export function parseModule(content: string, file: string): StatefunModule {
-  return joined([endpointsIn(content, file)], file);
-}
-
 export async function readModule(files: string | readonly string[], options: StorageOptions): Promise<StatefunModule> {
   const names = [files].flat();
   const parts: StatefunModule[] = [];

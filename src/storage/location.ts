@@ -54,6 +54,12 @@ export function parent(location: string): string {
   return uri ? `${uri.scheme}://${uri.authority}${uri.path.replace(/\/[^/]*$/, '')}` : path.dirname(location);
 }
 
+/** The location, and each folder above it. */
+export function upwards(location: string): string[] {
+  const above = parent(location);
+  return above === location ? [location] : [location, ...upwards(above)];
+}
+
 export function baseName(location: string): string {
   return path.basename(location);
 }

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { wordsOf } from '../../src/cutover/words.js';
+import { wordsOf } from '../../src/cutover/command-line.js';
 import { cutover } from '../../src/index.js';
 import { failure, fresh } from '../support/jobs.js';
 

@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { wordsOf } from '../../src/cutover/words.js';
+import { wordsOf } from '../../src/cutover/command-line.js';
 import { cutover } from '../../src/index.js';
 import { LONG, NEEDS_PSC, useBroker, useCluster } from '../ground/cases.js';
 import { until } from '../ground/jvm.js';

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { edit, exportState, inspect, migrate, verify } from '../../src/index.js';
 import { readJobWith } from '../../src/library/job.js';
 import { moduleFindings } from '../../src/statefun/job.js';
-import { parseModule } from '../../src/statefun/module.js';
+import { readModule } from '../../src/statefun/module.js';
 import { built, failure, refusal, rewritten, saved } from '../support/jobs.js';
 import { consumer, offsetsOf, operator, partitions, producer, sample, URI } from '../support/snapshots.js';
 
@@ -44,8 +44,8 @@ const mismatches = ({ findings }) =>
   findings.filter(({ code }) => code === 'module-mismatch').map(({ message }) => message);
 
 describe('a module', () => {
-  it('is read in the nested form', () => {
-    expect(parseModule(NESTED, 'm')).toEqual({
+  it('is read in the nested form', async () => {
+    expect(await readModule(saved(NESTED), {})).toEqual({
       ingresses: [
         {
           id: 'com.example/users',
@@ -78,9 +78,9 @@ describe('a module', () => {
     });
   });
 
-  it('is read as several documents, with the defaults', () => {
+  it('is read as several documents, with the defaults', async () => {
     const other = 'kind: io.statefun.endpoints.v2/http\nspec: { functions: example/* }\n---\n';
-    const { ingresses, egresses } = parseModule(other + MODULE.replace(/ +startupPosition.*\n/, ''), 'm');
+    const { ingresses, egresses } = await readModule(saved(other + MODULE.replace(/ +startupPosition.*\n/, '')), {});
     expect(ingresses).toMatchObject([
       { topics: ['orders', 'payments'], startup: { type: 'group-offsets' }, fallback: 'latest' },
     ]);
@@ -90,8 +90,9 @@ describe('a module', () => {
   it.each([
     ['2020-02-01 04:15:00.00 Z', '2020-02-01T04:15:00.000Z'],
     ['2020-02-01 04:15:00.250 +0800', '2020-01-31T20:15:00.250Z'],
-  ])('has the date %s', (date, iso) => {
-    const { startup } = parseModule(MODULE.replace('type: earliest', `type: date, date: ${date}`), 'm').ingresses[0];
+  ])('has the date %s', async (date, iso) => {
+    const { startup } = (await readModule(saved(MODULE.replace('type: earliest', `type: date, date: ${date}`)), {}))
+      .ingresses[0];
     expect(new Date(startup.date).toISOString()).toBe(iso);
   });
 
@@ -178,7 +179,7 @@ describe('the savepoint that Stateful Functions wrote', () => {
 });
 
 it("finds an older release's operators, and the cutover's deadline", async () => {
-  const module = parseModule(NESTED, 'm');
+  const module = await readModule(saved(NESTED), {});
   const input = built([
     operator(module.ingresses[0].uids[1], consumer(partitions({ 'user-topic:0': 1 }))),
     operator(module.egresses[0].uids[1], producer([['t', 1, 0]])),

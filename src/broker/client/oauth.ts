@@ -1,7 +1,9 @@
 // Tokens for OAUTHBEARER, from the settings of Kafka's own login handler or of Strimzi's.
+
 import { fileURLToPath } from 'node:url';
 import { readText } from '../../documents/text.js';
-import { PscMigrateError, throwIfAborted } from '../../errors.js';
+import { PscMigrateError } from '../../errors.js';
+import { fetchText } from '../../storage/http.js';
 import type { StorageOptions } from '../../storage/store.js';
 import { tryJson } from '../../words.js';
 import type { Login } from './sasl.js';
@@ -9,7 +11,6 @@ import type { Settings } from './settings.js';
 
 const ENDPOINT = 'sasl.oauthbearer.token.endpoint.url';
 const CREDENTIALS = 'sasl.oauthbearer.client.credentials.client';
-const TIMEOUT_MS = 30_000;
 const USUAL_LIFETIME_S = 60;
 
 interface Token {
@@ -67,30 +68,12 @@ async function requestToken(
   signal?: AbortSignal,
 ): Promise<Token> {
   const name = `The token endpoint ${url.origin}${url.pathname}`;
-  const controller = new AbortController();
-  const abort = (): void => controller.abort(new Error(`no answer within ${TIMEOUT_MS / 1000} s`));
-  const timer = setTimeout(abort, TIMEOUT_MS).unref();
-  signal?.addEventListener('abort', abort);
-  let [status, body] = [0, ''];
-  try {
-    const response = await fetch(url, {
-      method: 'POST',
-      headers: { accept: 'application/json', authorization: `Basic ${Buffer.from(credentials).toString('base64')}` },
-      body: new URLSearchParams(form),
-      // The secret goes to the address that the user gave, and to no other.
-      redirect: 'manual',
-      signal: controller.signal,
-    });
-    [status, body] = [response.status, await response.text()];
-  } catch (error) {
-    throwIfAborted(signal);
-    const { message, code } = ((error as Error).cause ?? error) as NodeJS.ErrnoException;
+  const headers = { accept: 'application/json', authorization: `Basic ${Buffer.from(credentials).toString('base64')}` };
+  const request = { method: 'POST', headers, body: new URLSearchParams(form) };
+  const { status, text: body } = await fetchText(url, request, signal, (cause) => {
     const remedy = `Check ${ENDPOINT}. For a private certificate authority, set NODE_EXTRA_CA_CERTS.`;
-    throw new PscMigrateError('BROKER_UNREACHABLE', `${name} cannot be reached: ${message || code}.`, remedy);
-  } finally {
-    clearTimeout(timer);
-    signal?.removeEventListener('abort', abort);
-  }
+    return new PscMigrateError('BROKER_UNREACHABLE', `${name} cannot be reached: ${cause}.`, remedy);
+  });
   const answer = tryJson<{ access_token?: unknown; expires_in?: unknown; error?: unknown } | null>(body);
   if (status === 200 && typeof answer?.access_token === 'string')
     return { value: answer.access_token, renewAt: Date.now() + (Number(answer.expires_in) || USUAL_LIFETIME_S) * 500 };

@@ -1,7 +1,7 @@
 import { type CapturedJob, capture as captureJob, type GraphOperator } from '../../index.js';
 import { plural, some } from '../../words.js';
 import type { CommandSpec } from '../command.js';
-import { milliseconds } from '../flags/broker.js';
+import { milliseconds } from '../flags/values.js';
 import { briefTable } from '../text/layout.js';
 
 export const capture: CommandSpec<{ readonly timeout?: string; readonly verbose?: boolean }> = {

@@ -2,7 +2,7 @@ import { check as checkSnapshot, PscMigrateError, type SchemaCheckOptions } from
 import { type CommandSpec, repeatable } from '../command.js';
 import { type BrokerFlags, brokerFlags, brokerOptions } from '../flags/broker.js';
 import { capturedJobFlags, type JobFlags, jobFlags, jobOptions, SNAPSHOT } from '../flags/job.js';
-import { badFlag, pair } from '../flags/snapshot.js';
+import { pair, wholeNumber } from '../flags/values.js';
 import { checkPage } from '../html/pages.js';
 import { checkLines, notCheckedLines, verdictLine } from '../text/check.js';
 
@@ -61,7 +61,6 @@ function schemaOptions({
     if (!(readerSchema ?? readerKeySchema ?? protoPath ?? sample)) return undefined;
     throw new PscMigrateError('USAGE', 'The flags for reader schemas need a registry.', 'Add --schema-registry <url>.');
   }
-  if (sample !== undefined && !/^\d+$/.test(sample)) throw badFlag('--sample', '<count>', sample);
   const split = (flag: string, texts: readonly string[] = []): [string, string][] =>
     texts.map((text) => pair(flag, '<topic>=<schema>', text));
   return {
@@ -71,6 +70,6 @@ function schemaOptions({
       ...split('--reader-schema', readerSchema).map(([topic, value]) => ({ topic, value })),
     ],
     protoPaths: protoPath,
-    sample: sample === undefined ? undefined : Number(sample),
+    sample: wholeNumber('--sample', '<count>', sample),
   };
 }

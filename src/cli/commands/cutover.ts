@@ -1,11 +1,12 @@
 import { type CutoverPlan, type CutoverResult, cutover as moveJob } from '../../index.js';
 import type { CommandSpec, Outcome } from '../command.js';
-import { brokerOptions, connectionFlags, milliseconds } from '../flags/broker.js';
+import { brokerOptions, connectionFlags } from '../flags/broker.js';
 import { capturedJobFlags, jobOptions } from '../flags/job.js';
 import type { RewriteFlags } from '../flags/rewrite.js';
-import { badFlag, snapshotFlags } from '../flags/snapshot.js';
+import { snapshotFlags } from '../flags/snapshot.js';
+import { milliseconds, wholeNumber } from '../flags/values.js';
 import { cutoverPage } from '../html/cutover.js';
-import { confirmed } from '../prompt.js';
+import { confirmed, notConfirmed } from '../prompt.js';
 import { cutoverLines, planLines, stepLine } from '../text/cutover.js';
 import { shellWord } from '../text/layout.js';
 import { findingLine, printLines } from '../text/output.js';
@@ -29,19 +30,19 @@ interface Flags extends RewriteFlags {
 
 /** Those that are options under the same name. */
 const PLAIN_FLAGS = [
-  ...([
-    'flink',
-    'newFlink',
-    'jobId',
-    'savepoints',
-    'oldCommand',
-    'startWith',
-    'stopWith',
-    'flinkCa',
-    'flinkCert',
-  ] as const),
-  ...(['dryRun', 'acceptDataLoss', 'like'] as const),
-];
+  'flink',
+  'newFlink',
+  'jobId',
+  'savepoints',
+  'oldCommand',
+  'startWith',
+  'stopWith',
+  'flinkCa',
+  'flinkCert',
+  'dryRun',
+  'acceptDataLoss',
+  'like',
+] as const;
 
 function picked<K extends keyof Flags>(flags: Flags, ...names: K[]): Pick<Flags, K> {
   return Object.fromEntries(names.map((name) => [name, flags[name]])) as Pick<Flags, K>;
@@ -105,9 +106,7 @@ export const cutover: CommandSpec<Flags> = {
     snapshotFlags(command).option('--verbose', 'list every row');
   },
   async run(command, flags, context) {
-    const { maxRestarts, verbose = false } = flags;
-    if (maxRestarts !== undefined && !/^\d+$/.test(maxRestarts))
-      throw badFlag('--max-restarts', '<count>', maxRestarts);
+    const { verbose = false } = flags;
     const shown = (plan: CutoverPlan): string[] => [
       '',
       ...planLines(plan, verbose),
@@ -131,7 +130,7 @@ export const cutover: CommandSpec<Flags> = {
       command,
       clusterUri: flags.clusterUri ?? options.clusterUri,
       files: flags.reference ? 'reference' : undefined,
-      maxRestarts: maxRestarts === undefined ? undefined : Number(maxRestarts),
+      maxRestarts: wholeNumber('--max-restarts', '<count>', flags.maxRestarts),
       flinkTimeoutMs: milliseconds('--flink-timeout', flags.flinkTimeout),
       confirmTimeoutMs: milliseconds('--confirm-timeout', flags.confirmTimeout),
       timeoutMs: milliseconds('--timeout', flags.timeout),
@@ -139,16 +138,11 @@ export const cutover: CommandSpec<Flags> = {
       onStep: (step) => printLines('stderr', [stepLine(step)]),
     });
     const back = result.status === 'moved' ? wayBack(command, flags, result) : undefined;
-    const unconfirmed = {
-      severity: 'error',
-      code: 'not-confirmed',
-      message: 'Nothing was stopped. Add --yes, or answer yes at a terminal.',
-    } as const;
     return {
       json: { ...result, back },
       text: () => cutoverLines(result, back, verbose),
       page: () => cutoverPage(result),
-      findings: result.status === 'declined' ? [...result.findings, unconfirmed] : result.findings,
+      findings: result.status === 'declined' ? [...result.findings, notConfirmed('stopped')] : result.findings,
       fault: FAULTS[result.status],
     };
   },

@@ -1,7 +1,7 @@
 import { type FleetOptions, fleet, fleetStatus, PscMigrateError } from '../../index.js';
 import { plural } from '../../words.js';
 import { type CommandSpec, repeatable } from '../command.js';
-import { badFlag } from '../flags/snapshot.js';
+import { badFlag, wholeNumber } from '../flags/values.js';
 import { fleetPage } from '../html/fleet.js';
 import { print, terminalColumns } from '../stdio.js';
 import { fleetFindings, fleetHeadline, fleetLines } from '../text/fleet.js';
@@ -52,7 +52,6 @@ export const fleetCommand: CommandSpec<Flags> = {
       );
     }
     const { dryRun, concurrency, ledger, webhdfs, html, verbose } = flags;
-    if (concurrency !== undefined && !/^\d+$/.test(concurrency)) throw badFlag('--concurrency', '<jobs>', concurrency);
     const options = { ledger, webhdfs, signal, only: flags.only, shard: shardOf(flags.shard) };
     const result = await (status
       ? fleetStatus(manifest, { ...options, ...{ dryRun, concurrency } })
@@ -60,7 +59,7 @@ export const fleetCommand: CommandSpec<Flags> = {
           ...options,
           dryRun,
           diff: html !== undefined,
-          concurrency: concurrency === undefined ? undefined : Number(concurrency),
+          concurrency: wholeNumber('--concurrency', '<jobs>', concurrency),
           onProgress,
           onJob: jobCounter(),
         }));

@@ -2,7 +2,7 @@ import { Option } from 'commander';
 import { PscMigrateError, readState, type StateOptions } from '../../index.js';
 import type { CommandSpec } from '../command.js';
 import { type JobFlags, jobFlags, jobOptions, SNAPSHOT } from '../flags/job.js';
-import { badFlag } from '../flags/snapshot.js';
+import { wholeNumber } from '../flags/values.js';
 import { EntryTable, summaryLines, writeOut } from '../text/entries.js';
 
 interface Flags extends JobFlags {
@@ -48,14 +48,13 @@ export const state: CommandSpec<Flags> = {
     ),
   async run([snapshot = ''], flags, context) {
     const { operator, key, limit, proto, format = 'table' } = flags;
-    if (limit !== undefined && !/^\d+$/.test(limit)) throw badFlag('--limit', '<n>, a whole number', limit);
     const result = await readState(snapshot, {
       ...destination(flags),
       ...(await jobOptions(flags, context)),
       operator,
       state: flags.state,
       key,
-      limit: limit === undefined ? undefined : Number(limit),
+      limit: wholeNumber('--limit', '<n>, a whole number', limit),
       proto,
     });
     const lines = summaryLines(result, flags.verbose ?? false);

@@ -1,10 +1,12 @@
 // The commands that end transactions on the brokers.
+
 import * as library from '../../index.js';
 import { plural } from '../../words.js';
 import { type CommandSpec, type Context, type Outcome, repeatable } from '../command.js';
-import { type BrokerFlags, brokerOptions, connectionFlags, milliseconds } from '../flags/broker.js';
+import { type BrokerFlags, brokerOptions, connectionFlags } from '../flags/broker.js';
 import { type JobFlags, jobFlags, jobOptions, SNAPSHOT } from '../flags/job.js';
-import { confirmed } from '../prompt.js';
+import { milliseconds } from '../flags/values.js';
+import { confirmed, notConfirmed } from '../prompt.js';
 import { transactionLines } from '../text/check.js';
 import { findingLine } from '../text/output.js';
 
@@ -110,16 +112,11 @@ async function optionsOf(
 }
 
 function outcomeOf(result: Result, { verbose = false }: Flags, ended: string, planned: string, done: string): Outcome {
-  const unconfirmed = {
-    severity: 'error',
-    code: 'not-confirmed',
-    message: `Nothing was ${ended}. Add --yes, or answer yes at a terminal.`,
-  } as const;
   const listed = ended === 'aborted' && result.transactions.length === 0 ? [] : endedLines(result, verbose);
   return {
     json: result,
     text: () => [...listed, result.status === 'dry-run' ? planned : done],
-    findings: result.status === 'declined' ? [...result.findings, unconfirmed] : result.findings,
+    findings: result.status === 'declined' ? [...result.findings, notConfirmed(ended)] : result.findings,
     fault: FAULTS[result.status],
   };
 }

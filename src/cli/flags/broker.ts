@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
 import type { BrokerOptions } from '../../index.js';
-import { parseDuration } from '../../words.js';
-import { badFlag } from './snapshot.js';
+import { badFlag, milliseconds } from './values.js';
 
 export interface BrokerFlags {
   readonly bootstrapServers?: string;
@@ -45,12 +44,4 @@ export function brokerOptions(flags: BrokerFlags): BrokerOptions {
     minTimeLeftMs: milliseconds('--min-time-left', flags.minTimeLeft),
   };
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
-}
-
-/** A bare number is refused, since Kafka's own settings would make it milliseconds and most tools seconds. */
-export function milliseconds(flag: string, text: string | undefined): number | undefined {
-  if (text === undefined) return undefined;
-  const time = text === '0' ? 0 : parseDuration(text);
-  if (time === undefined) throw badFlag(flag, 'with a unit, such as 500ms, 30s, 5min or 1h', text);
-  return time;
 }

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { type Edit, PscMigrateError } from '../../index.js';
-import { badFlag, pair } from './snapshot.js';
+import { badFlag, pair } from './values.js';
 
 export interface EditFlags {
   /** Every edit flag with its value, in the order given. */

@@ -4,7 +4,7 @@ import { type Context, repeatable } from '../command.js';
 import { type BrokerFlags, brokerFlags, brokerOptions } from './broker.js';
 import { type EditFlags, editFlags, flagEdits } from './edit.js';
 import { type JobFlags, jobFlags, jobOptions, newUidFlag } from './job.js';
-import { pair } from './snapshot.js';
+import { pair } from './values.js';
 
 export interface RewriteFlags extends JobFlags, EditFlags, BrokerFlags {
   readonly clusterUri?: string;

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
-import { PscMigrateError, type SnapshotOptions } from '../../index.js';
+import type { SnapshotOptions } from '../../index.js';
 import { type Context, repeatable } from '../command.js';
+import { pair } from './values.js';
 
 export interface SnapshotFlags {
   readonly mapPath?: readonly string[];
@@ -28,15 +29,4 @@ export function snapshotOptions(
     entropyKey,
     signal,
   };
-}
-
-export function badFlag(flag: string, form: string, text: string): PscMigrateError {
-  return new PscMigrateError('USAGE', `${flag} cannot take "${text}".`, `Write ${flag} ${form}.`);
-}
-
-/** Splits `<left>=<right>` at its first equals sign. */
-export function pair(flag: string, form: string, text: string): [string, string] {
-  const [, left, right] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
-  if (left === undefined || right === undefined) throw badFlag(flag, form, text);
-  return [left, right];
 }

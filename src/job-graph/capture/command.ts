@@ -1,6 +1,6 @@
 // Aims a `flink run` command at a server of ours, and at nothing else.
 import { basename } from 'node:path';
-import { PscMigrateError } from '../../errors.js';
+import { usage } from '../../errors.js';
 
 /** The options of `flink run` that take a value, in both spellings. */
 const WITH_VALUE =
@@ -22,16 +22,12 @@ export interface FlinkCommand {
   readonly program: readonly string[];
 }
 
-function refused(message: string, remedy: string): PscMigrateError {
-  return new PscMigrateError('USAGE', message, remedy);
-}
-
 const PLAIN = 'Give the same job as flink run [options] <jar> [arguments], which builds the same graph.';
 
 export function parseFlinkCommand(words: readonly string[]): FlinkCommand {
   const [executable = '', action, ...rest] = words;
   if (!/flink/i.test(basename(executable)) || action !== 'run')
-    throw refused(
+    throw usage(
       action === 'run-application'
         ? "run-application runs the job's main on a cluster, where it cannot be captured."
         : 'The command is not flink run, so it cannot be kept from reaching a real cluster.',
@@ -42,26 +38,25 @@ export function parseFlinkCommand(words: readonly string[]): FlinkCommand {
     const [, name = '', inline] = /^-(D)(.+)$/s.exec(word) ?? /^--?([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
     const parallelism = /^p(\d+)$/.exec(name)?.[1];
     if (/^y/.test(name) && !options.some(([known]) => PROGRAM.includes(known)))
-      throw refused(`${word} would start the job on YARN.`, `Leave YARN's options out. ${PLAIN}`);
+      throw usage(`${word} would start the job on YARN.`, `Leave YARN's options out. ${PLAIN}`);
     if (!WITH_VALUE.includes(name) && !SWITCHES.includes(name) && parallelism === undefined) {
       // Flink may yet take it for an option of its own, and read on.
       if (options.some(([known]) => PROGRAM.includes(known)) && !rest.some((later) => /^-D/.test(later))) break;
-      throw refused(
+      throw usage(
         `flink run has no option ${word.replace(/=.*/s, '')} that is known here.`,
         'Spell each option out, and put the jar before its own arguments.',
       );
     }
     rest.shift();
     const value = WITH_VALUE.includes(name) ? (inline ?? rest.shift()) : parallelism;
-    if (WITH_VALUE.includes(name) && value === undefined)
-      throw refused(`${word} has no value.`, 'Correct the command.');
+    if (WITH_VALUE.includes(name) && value === undefined) throw usage(`${word} has no value.`, 'Correct the command.');
     const target = TARGET.includes(name)
       ? value
       : name === 'D'
         ? /^execution\.target=(.*)/s.exec(value ?? '')?.[1]
         : undefined;
     if (target?.includes('application'))
-      throw refused(`The target ${target} runs the job's main on a cluster, where it cannot be captured.`, PLAIN);
+      throw usage(`The target ${target} runs the job's main on a cluster, where it cannot be captured.`, PLAIN);
     if (!AIMING.includes(name)) options.push([parallelism === undefined ? name : 'p', value]);
   }
   return { executable, options, program: rest };

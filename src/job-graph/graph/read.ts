@@ -1,9 +1,8 @@
 // Turns the graph that Flink's command line submits into a job.
 
-import { getHeapStatistics } from 'node:v8';
 import type { JavaValue } from '../../binary/java-serialization.js';
 import { asMilliseconds, asNumber, asText, at, simpleName } from '../../binary/java-values.js';
-import { Budget } from '../../binary/reader.js';
+import { heapBudget } from '../../binary/reader.js';
 import { groupBy } from '../../collections.js';
 import { hasCode } from '../../errors.js';
 import { shapeId } from '../../flink/operator-id.js';
@@ -24,7 +23,7 @@ export interface SubmittedGraph {
 const MAX_OPERATORS = 10_000;
 
 export function readGraph(bytes: Buffer, flinkVersion?: string): SubmittedGraph {
-  const budget = new Budget(() => getHeapStatistics().heap_size_limit / 3);
+  const budget = heapBudget();
   try {
     const root = nestedStream(bytes, budget)?.value ?? null;
     const read = { JobGraph: readJobGraph, StreamGraph: readStreamGraph }[simpleName(root)];

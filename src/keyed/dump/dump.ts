@@ -1,7 +1,7 @@
 // Reads the entries of one state.
 import { attempt } from '../../binary/reader.js';
 import type { Job, JobOperator } from '../../connectors/job.js';
-import { type Finding, locate, PscMigrateError } from '../../errors.js';
+import { type Finding, locate, PscMigrateError, usage } from '../../errors.js';
 import { readBackends, stateNames } from '../../flink/backends.js';
 import { decodeMetaInfo } from '../../flink/meta-info.js';
 import type { Snapshot } from '../../flink/snapshot.js';
@@ -27,10 +27,6 @@ interface Found {
 }
 
 const ROWS_IN_BATCH = 1000;
-
-function usage(message: string, remedy: string): PscMigrateError {
-  return new PscMigrateError('USAGE', message, remedy);
-}
 
 function check({ state, limit, format, onRows, onText }: StateQuery): void {
   if (typeof state !== 'string') throw usage('No state is named.', 'Name one that inspect lists.');

@@ -2,7 +2,7 @@
 import protobuf from 'protobufjs';
 import { readText } from '../../documents/text.js';
 import { hasCode, PscMigrateError } from '../../errors.js';
-import { child, normalise, parent } from '../../storage/location.js';
+import { child, normalise, parent, upwards } from '../../storage/location.js';
 import type { StorageOptions } from '../../storage/store.js';
 import { some } from '../../words.js';
 import { asBytes, base64, type Decoder } from './cursor.js';
@@ -53,9 +53,7 @@ export async function protobufDecoder(source: string, options: StorageOptions): 
 
 /** An import that is not found matters only if a field needs it, and then resolving names the type. */
 async function findImport(name: string, file: string, options: StorageOptions): Promise<string> {
-  let folder = normalise(file);
-  while (parent(folder) !== folder) {
-    folder = parent(folder);
+  for (const folder of upwards(parent(normalise(file)))) {
     try {
       return await readText(child(folder, name), options);
     } catch (error) {

@@ -56,10 +56,10 @@ async function withPlainHeaders(snapshot: Snapshot, operator: JobOperator, relea
 }
 
 async function assertKnown({ snapshot, operators }: Job, release: Release, notes: Notes): Promise<void> {
-  const catalog = await catalogStates({
-    ...snapshot,
-    metadata: { ...snapshot.metadata, operators: operators.map(({ stored }) => stored) },
-  });
+  const catalog = await catalogStates(
+    snapshot,
+    operators.map(({ stored }) => stored),
+  );
   const problems = operators.flatMap((operator, index) => {
     const { subtasks, coordinator } = operator.stored;
     const states = (catalog[index]?.states ?? []).filter(

@@ -1,9 +1,11 @@
 // What the job that will restore says of how a snapshot must be written.
+
 import { unique } from '../../collections.js';
 import type { JobOperator, Operators } from '../../connectors/job.js';
 import { type Client, isReader } from '../../connectors/model.js';
 import { parseTopicUri } from '../../connectors/topic-uri.js';
 import { topicsOf } from '../../connectors/topics.js';
+import { releaseNumber, releaseOf } from '../../flink/releases.js';
 import { byStateId, type CapturedJob, type ConnectorSettings, committerOf } from '../../job-graph/model.js';
 import type { ClusterRule, Plan } from '../plan/model.js';
 
@@ -56,7 +58,7 @@ export function planForJob(plan: Plan, operators: Operators, job: CapturedJob): 
       return uri && parseTopicUri(uri)?.service === 'kafka' ? { operator: id, topic, uri } : [];
     });
   });
-  const flink = releaseOf(job);
+  const flink = releaseOf(job.flinkVersion);
   const psc = job.operators.some(({ connector }) => connector?.client === 'psc');
   // PSC 4 runs on later Flinks too, and they read what 1.18 does.
   const named = flink !== undefined && (psc ? [111, 115].includes(flink) : flink >= 111);
@@ -64,17 +66,12 @@ export function planForJob(plan: Plan, operators: Operators, job: CapturedJob): 
     ...plan,
     clusters: [...(plan.clusters ?? []), ...rules],
     psc: plan.psc ?? pscOf(job),
-    flinkVersion: plan.flinkVersion ?? (named ? /^\d+\.\d+/.exec(job.flinkVersion ?? '')?.[0] : undefined),
+    flinkVersion: plan.flinkVersion ?? (named ? releaseNumber(flink) : undefined),
   };
-}
-
-function releaseOf({ flinkVersion = '' }: CapturedJob): number | undefined {
-  const [, major, minor] = /^(\d+)\.(\d+)/.exec(flinkVersion) ?? [];
-  return major === undefined ? undefined : Number(major) * 100 + Number(minor);
 }
 
 /** Each release of PSC is built for one Flink. */
 export function pscOf(job: CapturedJob): Plan['psc'] {
-  const flink = releaseOf(job);
+  const flink = releaseOf(job.flinkVersion);
   return flink === undefined ? undefined : flink < 115 ? 2 : flink < 118 ? 3 : 4;
 }

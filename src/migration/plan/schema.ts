@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { parseClusterUri } from '../../connectors/topic-uri.js';
-import { integer } from '../../documents/document.js';
+import { formatVersion, integer } from '../../documents/document.js';
 import { PscMigrateError } from '../../errors.js';
 import { wholeMatch } from './clusters.js';
 import { CONNECTOR_RELEASES, type Plan } from './model.js';
@@ -92,12 +92,6 @@ export const planFields = {
   edits: z.array(edit).optional().describe('Applied in order, before any conversion'),
   allowEmptyOffsets: z.boolean().optional(),
 };
-
-/** The `version` of a file that users keep. */
-export const formatVersion: z.ZodType<number> = z.preprocess(
-  (value) => (value === '1' || value === '1.0' ? 1 : value),
-  z.literal(1, 'this release reads version 1, and a later one needs a newer psc-migrate'),
-);
 
 export const planSchema: z.ZodType<Plan> = z
   .strictObject({ $schema: z.string().optional(), version: formatVersion.optional(), ...planFields })

@@ -3,7 +3,7 @@ import type { Client, Dialect } from '../../connectors/model.js';
 import { PSC_VERSION } from '../../connectors/split.js';
 import { PscMigrateError } from '../../errors.js';
 import type { Metadata } from '../../flink/metadata.js';
-import { oldestReader, type Release, releaseName } from '../../flink/releases.js';
+import { oldestReader, type Release, releaseName, releaseNumber, releaseOf } from '../../flink/releases.js';
 import { CONNECTOR_RELEASES, type ConnectorRelease, type Plan } from './model.js';
 
 export interface Target {
@@ -57,8 +57,7 @@ const KAFKA_TARGETS: Readonly<Record<ConnectorRelease, Omit<Target, 'client' | '
 };
 
 export function parseFlinkVersion(text: string): Release {
-  const [, major, minor] = /^([12])\.(\d\d?)(?:\.\d+)?$/.exec(text) ?? [];
-  const release = Number(major) * 100 + Number(minor);
+  const release = (/^[12]\.\d+(\.\d+)?$/.test(text) && releaseOf(text)) || 0;
   if ((release >= OLDEST_FLINK && release <= 120) || release >= 200) return release;
   throw new PscMigrateError(
     'USAGE',
@@ -147,7 +146,7 @@ export function assertReadable(metadata: Pick<Metadata, 'version' | 'operators'>
     );
   const lower =
     !target.named && metadata.version === 4 && target.flink < 116
-      ? `Give --flink-version ${releaseName(target.flink).slice(6)} to write for that Flink, choose`
+      ? `Give --flink-version ${releaseNumber(target.flink)} to write for that Flink, choose`
       : 'Choose';
   throw unsupportedTarget(
     target.named

@@ -5,7 +5,7 @@ import { isTopicName } from '../../connectors/topic-uri.js';
 import { type ConnectorView, connectorView, type PartitionView, type TransactionView } from '../../connectors/view.js';
 import { textCell } from '../../documents/cell.js';
 import { type Finding, PscMigrateError } from '../../errors.js';
-import { label, partitionKey, some, unicodeEscape } from '../../words.js';
+import { asciiJson, label, partitionKey, some } from '../../words.js';
 import { assertOneOffsetList } from '../convert/operator.js';
 import { noKafkaState, operatorsNamed } from '../plan/select.js';
 
@@ -84,11 +84,6 @@ export async function encodeExport(state: ExportedState, format: ExportFormat): 
     return `# ${asciiJson(label(reader))}\nstartupPosition:\n  type: specific-offsets\n  offsets:\n${lines.join('')}`;
   });
   return Buffer.from(blocks.join('---\n'));
-}
-
-/** So that it survives any editor's encoding, and drives no terminal. */
-function asciiJson(value: unknown): string {
-  return JSON.stringify(value, undefined, 2).replace(/[^\n -~]/g, unicodeEscape);
 }
 
 /** These formats hold one number for each topic and partition. */

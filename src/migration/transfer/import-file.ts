@@ -2,10 +2,9 @@
 import { Unpackr } from 'msgpackr';
 import { z } from 'zod';
 import { isTopicName, parseTopicUri } from '../../connectors/topic-uri.js';
-import { checked, fieldName, integer, parseDocument } from '../../documents/document.js';
+import { checked, fieldName, formatVersion, integer, parseDocument } from '../../documents/document.js';
 import { decodeText } from '../../documents/text.js';
 import { PscMigrateError, type Where } from '../../errors.js';
-import { formatVersion } from '../plan/schema.js';
 import { EXPORT_FORMAT, type ExportedState } from './export.js';
 import { isLong, type OffsetRow, parseOffsetTable } from './offset-table.js';
 
@@ -45,7 +44,7 @@ const transaction = z.strictObject({
 
 export const exportSchema: z.ZodType<ExportedState> = z.strictObject({
   format: z.literal(EXPORT_FORMAT),
-  version: formatVersion as z.ZodType<1>,
+  version: formatVersion,
   checkpointId: long,
   operators: z.array(
     z.strictObject({

@@ -116,10 +116,10 @@ async function proposeMappings(before: Job, after: Job): Promise<SnapshotDiff['m
 async function byContent({ snapshot, operators }: Job, other: Job): Promise<Map<string, JobOperator[]>> {
   const shared = new Set(other.operators.map(({ id }) => id));
   const own = operators.filter(({ id, stored }) => !shared.has(id) && hasState(stored));
-  const catalog = await catalogStates({
-    ...snapshot,
-    metadata: { ...snapshot.metadata, operators: own.map(({ stored }) => stored) },
-  });
+  const catalog = await catalogStates(
+    snapshot,
+    own.map(({ stored }) => stored),
+  );
   const because = (start: string, names: readonly string[]): string =>
     names.length > 0 ? `${start} ${unique(names).sort().join(', ')}` : '';
   const groups = groupBy(own, ({ connector, stored }, index) => {

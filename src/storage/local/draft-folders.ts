@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { METADATA } from '../store.js';
-import { errno } from './files.js';
+import { isRunning } from './files.js';
 
 /**
  * This process's drafts, each with the hidden names that were beside it. In a container every run has the same process
@@ -44,10 +44,5 @@ export function removeSnapshotFolder(folder: string): void {
 }
 
 function isWriting(pid: number, folder: string): boolean {
-  if (pid === process.pid) return live.has(folder);
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return errno(error) !== 'ESRCH';
-  }
+  return pid === process.pid ? live.has(folder) : isRunning(pid);
 }

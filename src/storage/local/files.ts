@@ -74,3 +74,12 @@ export async function syncPath(location: string, sync: Sync = pooledSync): Promi
     fs.closeSync(descriptor);
   }
 }
+
+/** Whether a process of this machine runs, whoever owns it. */
+export function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return errno(error) !== 'ESRCH';
+  }
+}
