@@ -1,3 +1,5 @@
+import os from 'node:os';
+
 /** `3 partitions`, `1 partition`. */
 export function plural(count: number | bigint, noun: string, nouns = `${noun}s`): string {
   return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${Number(count) === 1 ? noun : nouns}`;
@@ -86,4 +88,9 @@ export function tryJson<T = unknown>(text: string): T | undefined {
 /** In ASCII, so that it survives any editor's encoding, and drives no terminal. */
 export function asciiJson(value: unknown): string {
   return JSON.stringify(value, undefined, 2).replace(/[^\n -~]/g, unicodeEscape);
+}
+
+/** A shell leaves a tilde alone in quotes and after an equals sign, and no shell reads a plan. */
+export function fromHome(path: string): string {
+  return path.startsWith('~') ? path.replace(/^~(?=$|[/\\])/, () => os.homedir()) : path;
 }

@@ -2,7 +2,7 @@ import { Command, CommanderError } from 'commander';
 import { PscMigrateError } from '../index.js';
 import type { Outcome } from './command.js';
 import { declare, type Tasks } from './help.js';
-import { assertPageFree, writePage } from './html/file.js';
+import { freePage, writePage } from './html/file.js';
 import { print } from './stdio.js';
 import { errorLines, findingLine, printJson, printLines } from './text/output.js';
 import { showProgress } from './text/progress.js';
@@ -38,13 +38,13 @@ export async function run(tasks: Tasks, argv: string[], version: string): Promis
       declare(program, spec).action(async (...given: unknown[]) => {
         const command = given.at(-1) as Command;
         const flags = command.opts();
-        if (flags.html !== undefined) assertPageFree(flags.html);
+        const page = flags.html === undefined ? undefined : freePage(flags.html);
         const { onProgress, end } = showProgress();
         const outcome = await spec
           .run(command.args, flags as never, { signal: controller.signal, onProgress })
           .finally(end);
         exitCode = report(outcome, json);
-        if (flags.html !== undefined && outcome.page) writePage(flags.html, outcome.page());
+        if (page !== undefined && outcome.page) writePage(page, outcome.page());
       });
   }
   program.helpCommand('help [command]', "show a command's flags and examples");

@@ -1,5 +1,7 @@
 // What one job still needs, given what the ledger knows of it.
+
 import { isDeepStrictEqual } from 'node:util';
+import { readUserFile } from '../documents/text.js';
 import { hasCode, PscMigrateError, reasonOf, throwIfAborted } from '../errors.js';
 import { openSnapshot } from '../flink/snapshot.js';
 import { sha256 } from '../migration/publish.js';
@@ -36,12 +38,12 @@ export async function runJob(
   let published = known?.published && known.output === output ? known : undefined;
   let changes: string[] = [];
   try {
+    const jobsDigest = await digestOfJobFiles(job, options);
     if (published && !(await new Storage(options).stat(child(output, METADATA)))) published = undefined;
     if (published) {
       const input = await inputChanges(job, published, options);
       changes = [...(input ?? []), ...planChanges(job, published)];
-      // The ledger holds only the names of job files, so what they say now is held against the output itself.
-      if (changes.length === 0 && input && plan.job !== undefined) changes = ['a job file'];
+      if (changes.length === 0 && input && jobsDigest && jobsDigest !== published.jobsDigest) changes = ['a job file'];
       if (changes.length === 0) {
         const same = published.verdict === 'migrated' && published.snapshot === snapshot;
         const { error: _, ...rest } = published;
@@ -61,6 +63,7 @@ export async function runJob(
       at: Date.now(),
       plan: { ...plan },
       inputDigest,
+      jobsDigest,
       published: !dryRun,
       transactionalIds: idForms(operators),
       findings: [...findings],
@@ -100,6 +103,17 @@ async function inputChanges(
   } catch (error) {
     // An output outlives its input, which may well be deleted after the cutover.
     if (hasCode(error, 'NOT_FOUND') && snapshot === published.snapshot) return undefined;
+    throw error;
+  }
+}
+
+/** Undefined if the plan names none, or one is gone, as it may well be after the cutover. */
+async function digestOfJobFiles({ plan }: ListedJob, options: StorageOptions): Promise<string | undefined> {
+  const files = [plan.job, plan.oldJob].filter((file) => typeof file === 'string');
+  try {
+    return files.length > 0 ? sha256(await Promise.all(files.map((file) => readUserFile(file, options)))) : undefined;
+  } catch (error) {
+    if (hasCode(error, 'NOT_FOUND')) return undefined;
     throw error;
   }
 }

@@ -22,6 +22,8 @@ const recordSchema = z.object({
   at: z.number(),
   plan: z.record(z.string(), z.unknown()),
   inputDigest: z.string().optional(),
+  /** Of the job files that the plan names. Absent in older records, whose job files are held against the output. */
+  jobsDigest: z.string().optional(),
   /** Whether the output was written from this input and plan, whatever a later run found. */
   published: z.boolean(),
   transactionalIds: z.array(z.string()),

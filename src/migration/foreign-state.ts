@@ -1,7 +1,7 @@
 // Warns of other state than the connectors' that a move leaves behind, or that the next Flink cannot read.
 import { unique } from '../collections.js';
 import type { Job, JobOperator } from '../connectors/job.js';
-import { type Finding, hasCode } from '../errors.js';
+import { type Finding, hasCode, PscMigrateError } from '../errors.js';
 import { managedStreams, stateNames } from '../flink/backends.js';
 import { SINCE } from '../flink/metadata.js';
 import type { SerializerSnapshot } from '../flink/serializer-snapshot.js';
@@ -62,6 +62,19 @@ export async function beamFindings({ snapshot, operators }: Job): Promise<Findin
     findings.push({ severity: 'warning', code: 'beam-kafka-io', message, operator: label(operator) });
   }
   return findings;
+}
+
+/** Whoever migrates such a job knows that it reads Kafka, so "no Kafka state" alone would mislead. */
+export async function refuseBeamAlone(job: Job): Promise<void> {
+  if (job.operators.some(({ connector, problem }) => connector || problem)) return;
+  const [beam] = await beamFindings(job);
+  if (!beam) return;
+  throw new PscMigrateError(
+    'NO_KAFKA_STATE',
+    "The job reads Kafka through Beam's KafkaIO, whose offsets neither the Kafka connector nor PSC can take over.",
+    'Let KafkaIO commit its offsets to a consumer group, and start the new job from those without this state.',
+    { operator: beam.operator },
+  );
 }
 
 /** As a splittable DoFn, KafkaIO keeps each partition as keyed state. Its coder is in the snapshot, compressed. */

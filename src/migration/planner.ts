@@ -15,7 +15,8 @@ import { assignPartitions } from './edits/assignment.js';
 import { dropStates } from './edits/drops.js';
 import type { OffsetContext } from './edits/offsets.js';
 import { applyPins, type Pin } from './edits/pins.js';
-import { beamFindings, flink2Findings } from './foreign-state.js';
+import { beamFindings, flink2Findings, refuseBeamAlone } from './foreign-state.js';
+import { chainFindings } from './job/chains.js';
 import { fitFindings, jobMismatch, planFindings, unseenIn } from './job/fit.js';
 import { followJob } from './job/follow.js';
 import { hazards } from './job/hazards.js';
@@ -96,6 +97,7 @@ export async function planRewrite(
   const edited = like ? downgrade(pinned, like, notes) : pinned;
   const converts =
     action !== 'edit' && action !== 'import' && (errors.length === 0 || edited.some(({ connector }) => connector));
+  if (converts) await refuseBeamAlone({ snapshot, operators: edited });
   const { operators: converted, targets } = converts
     ? convertJob(
         { snapshot, operators: edited },
@@ -106,9 +108,15 @@ export async function planRewrite(
       )
     : { operators: edited, targets: [] };
   if (jobs) {
-    const misfits = [...errors, ...planFindings(plan, jobs), ...fitFindings(converted, jobs, true)];
+    const chains = chainFindings(converted, jobs.next, input.operators);
+    const misfits = [
+      ...errors,
+      ...planFindings(plan, jobs),
+      ...fitFindings(converted, jobs, true),
+      ...chains.filter(({ severity }) => severity === 'error'),
+    ];
     if (misfits.length > 0) throw jobMismatch(misfits);
-    notes.findings.push(...hazards(edited, jobs));
+    notes.findings.push(...chains, ...hazards(edited, jobs));
   }
   const flink = namedFlink(targets);
   // A Flink that is named has to read every operator.

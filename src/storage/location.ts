@@ -1,5 +1,5 @@
-import os from 'node:os';
 import path from 'node:path';
+import { fromHome } from '../words.js';
 
 // Two letters at least, so that a Windows drive is no scheme.
 const URI = /^([a-z][a-z0-9+.-]+):(?:\/\/([^/]*))?(\/.*)?$/is;
@@ -21,8 +21,7 @@ export function parseUri(location: string): Uri | undefined {
 /** An absolute local path, or `scheme://authority/path`, with no doubled or trailing slash. */
 export function normalise(location: string): string {
   const uri = parseUri(location);
-  // A shell leaves a tilde alone in quotes and after an equals sign.
-  if (!uri) return path.resolve(location.replace(/^~(?=$|[/\\])/, () => os.homedir()));
+  if (!uri) return path.resolve(fromHome(location));
   if (uri.scheme === 'file') {
     const host = uri.authority === '' || uri.authority === 'localhost' ? '' : `/${uri.authority}`;
     return path.resolve(`${host}${uri.path}`.replace(/^\/([a-z]:\/)/i, '$1') || '/');

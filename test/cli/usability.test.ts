@@ -1,6 +1,6 @@
 // What spares a user typing, or tells them the real cause.
 import { execFileSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { edit, exportState, fleet, inspect, migrate, readState, upgrade } from '../../src/index.js';
 import { cli } from '../support/cli.js';
@@ -127,4 +127,10 @@ it('runs one job of a fleet', async () => {
   expect((await failure(fleet(manifest, { only: ['order'] }))).message).toBe(
     'The manifest has no job "order". Did you mean orders?',
   );
+});
+
+it("has each state's types on the page of inspect", async () => {
+  const page = fresh('page.html');
+  await cli(['inspect', legacy, '--uid', 'count', '--html', page]);
+  expect(readFileSync(page, 'utf8')).toContain('<td>keyed value</td><td>String</td><td>Long</td>');
 });

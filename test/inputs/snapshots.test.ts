@@ -1,5 +1,5 @@
 // Requests that people make of a snapshot, and snapshots that are not quite what they named.
-import { mkdirSync, readdirSync, readFileSync, renameSync, statSync, utimesSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, renameSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
@@ -190,6 +190,14 @@ test('a quoted tilde is the home folder', async () => {
   mkdirSync(HOME);
   await cli(['edit', sample('kafka-modern'), '~/out'], { cwd, env: { HOME } });
   expect([readdirSync(cwd), readdirSync(HOME)]).toEqual([[], ['out']]);
+});
+
+test('so is one in a manifest, and in the name of a page', async () => {
+  const [cwd, HOME] = [scratch(), scratch()];
+  const jobs = [{ name: 'out', snapshot: sample('kafka-modern'), outputFolder: '~', clusterUri: URI }];
+  writeFileSync(join(cwd, 'fleet.json'), JSON.stringify({ jobs }));
+  await cli(['fleet', 'fleet.json', '--html', '~/page.html', '--ledger', '~/ledger'], { cwd, env: { HOME } });
+  expect([readdirSync(cwd), readdirSync(HOME)]).toEqual([['fleet.json'], ['ledger', 'out', 'page.html']]);
 });
 
 describe('a uid that was pasted into a plan', () => {

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { inspect, migrate, upgrade } from '../../src/index.js';
-import { built, findingsOf, rewritten } from '../support/jobs.js';
+import { built, findingsOf, refusal, rewritten } from '../support/jobs.js';
 import { consumer, operator, ownState, partitions, URI } from '../support/snapshots.js';
 import { base, composite, keyedOperator, valueState } from './build.js';
 
@@ -46,4 +46,8 @@ it("says that Beam's KafkaIO is not migrated, and nothing of its other sources",
   const { result, after } = await rewritten(migrate, input, { clusterUri: URI, uids: ['kafka'] });
   expect(about(result, 'beam-kafka-io')).toMatchObject([{ severity: 'warning', operator: 'kafka' }]);
   expect(about(after, 'beam-kafka-io')).toHaveLength(1);
+  expect(await refusal(migrate, built([beam('kafka')]), { clusterUri: URI })).toMatchObject({
+    code: 'NO_KAFKA_STATE',
+    message: expect.stringContaining("Beam's KafkaIO"),
+  });
 });

@@ -2,10 +2,12 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { PscMigrateError } from '../../index.js';
 import { maskedLocations } from '../../secrets.js';
+import { fromHome } from '../../words.js';
 import { type Page, renderPage } from './page.js';
 
-/** Asked before the command runs, so that a slip in the name does not come to light after the work. */
-export function assertPageFree(file: string): void {
+/** Gives the page's path. Asked before the command runs, so that a slip in the name does not come to light after the work. */
+export function freePage(typed: string): string {
+  const file = fromHome(typed);
   if (fs.existsSync(file))
     throw new PscMigrateError(
       'OUTPUT_EXISTS',
@@ -20,6 +22,7 @@ export function assertPageFree(file: string): void {
       'Give --html a file in a local folder.',
       { file },
     );
+  return file;
 }
 
 export function writePage(file: string, page: Page): void {

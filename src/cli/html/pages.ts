@@ -2,6 +2,7 @@
 
 import type { CheckResult, Finding, Inspection, OperatorView, RewriteResult } from '../../index.js';
 import { byteSize, duration, inCluster, kindName, label, plural } from '../../words.js';
+import { STATE_COLUMNS, stateRows } from '../text/inspect.js';
 import { changeRows, topicUris } from '../text/rewrite.js';
 import { toCommit } from '../text/state.js';
 import type { Bar, Page, Section, Tone } from './page.js';
@@ -109,6 +110,7 @@ export function inspectPage({
     notChecked,
     sections: [
       sizes(operators),
+      { title: 'States', header: STATE_COLUMNS, rows: operators.flatMap((operator) => stateRows(operator, true)) },
       pending(operators),
       { title: 'Offsets', header: ['Operator', 'Partition', 'Next record'], rows: offsets },
     ],

@@ -38,14 +38,10 @@ export function inspectLines(result: InspectResult, verbose: boolean): string[] 
       ['operator', ...(uids ? ['id'] : []), ...(named ? ['name'] : []), 'parallelism', 'maximum', 'size', 'connector'],
       rows,
     ),
-    ...section(
-      'States:',
-      ['operator', 'state', 'size', 'kind', 'key', 'value'],
-      [
-        ...operators.flatMap((operator) => stateRows(operator, verbose)),
-        ...result.masterStates.map(({ name, bytes }) => ['(master)', name, byteSize(bytes)]),
-      ],
-    ),
+    ...section('States:', STATE_COLUMNS, [
+      ...operators.flatMap((operator) => stateRows(operator, verbose)),
+      ...result.masterStates.map(({ name, bytes }) => ['(master)', name, byteSize(bytes)]),
+    ]),
     ...section(
       'Missing or short files:',
       ['file'],
@@ -87,7 +83,9 @@ function closingLines({ operators, findings, missingFiles }: Inspection): string
   return operators.some(({ connector }) => connector) ? [] : ['', 'Found no state of the Kafka connector or of PSC.'];
 }
 
-function stateRows(operator: Operator, verbose: boolean): string[][] {
+export const STATE_COLUMNS = ['Operator', 'State', 'Size', 'Kind', 'Key', 'Value'];
+
+export function stateRows(operator: Operator, verbose: boolean): string[][] {
   const { states, bytes } = operator;
   const type = (text = ''): string => {
     const short = text.replace(/\b(?:[a-z]\w*\.)+/g, '');

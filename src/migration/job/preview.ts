@@ -1,7 +1,9 @@
 // What a rewrite for a job would find, for the commands that write nothing.
+
 import type { Job } from '../../connectors/job.js';
 import type { Finding, NotChecked } from '../../errors.js';
 import { Notes, type OperatorPair } from '../plan/notes.js';
+import { chainFindings } from './chains.js';
 import { fitFindings, unseenIn } from './fit.js';
 import { followJob } from './follow.js';
 import { hazards } from './hazards.js';
@@ -25,6 +27,7 @@ export function previewFit(job: Job, jobs: Jobs): Preview {
       ...errors,
       ...fitFindings(operators, jobs, false),
       ...(moves > 0 ? [{ severity: 'info', code: 'needs-rewrite', message } as const] : []),
+      ...chainFindings(operators, jobs.next),
       ...hazards(operators, jobs),
     ],
     notChecked: unseenIn(operators, jobs),

@@ -1,11 +1,15 @@
 // A snapshot against the job files of real jobs.
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { expect, it } from 'vitest';
-import { fleet, inspect, migrate, prepare, readPlan } from '../../../src/index.js';
+import { describe, expect, it } from 'vitest';
+import { edit, fleet, inspect, migrate, prepare, readPlan } from '../../../src/index.js';
 import { jobSchema } from '../../../src/job-graph/file.js';
+import { fakeOf } from '../../broker/fake-kafka.js';
+import { recorded } from '../../broker/jobs.js';
 import { jobFile, jobOf, pscJob } from '../../support/job-files.js';
 import { codes, failure, files, fresh, refusal, rewritten, saved } from '../../support/jobs.js';
+import { serve } from '../../support/proxy.js';
 import { OTHER_URI, offsetsOf, sample, URI } from '../../support/snapshots.js';
 
 const legacy = sample('kafka-legacy');
@@ -84,6 +88,46 @@ it('is taken by inspect, prepare, a plan and a manifest, which notices when it c
   expect([await verdict(), await verdict()]).toEqual(['migrated false', 'migrated true']);
   writeFileSync(path('job.json'), readFileSync(path('job.json'), 'utf8').replaceAll(URI, OTHER_URI));
   expect(await verdict()).toBe('stale false');
+});
+
+it('asks the brokers nothing about a migrated job whose job file is the same, or gone', async () => {
+  const kafka = await fakeOf(recorded('kafka-legacy'));
+  const job = { name: 'a', snapshot: legacy, output: 'out', job: 'job.json', acceptDataLoss: true };
+  const path = files({
+    'job.json': pscJob(),
+    'fleet.json': { jobs: [{ ...job, bootstrapServers: kafka.bootstrapServers }] },
+  });
+  const rerun = async () => (await fleet(path('fleet.json'))).jobs[0];
+  const { at } = await rerun();
+  // With no broker to answer, any check would fail.
+  const gone = await serve(() => undefined);
+  await gone.close();
+  writeFileSync(path('fleet.json'), JSON.stringify({ jobs: [{ ...job, bootstrapServers: new URL(gone.url).host }] }));
+  expect(await rerun()).toMatchObject({ verdict: 'migrated', earlier: true, at });
+  rmSync(path('job.json'));
+  expect(await rerun()).toMatchObject({ verdict: 'migrated', earlier: true, at });
+});
+
+describe('a new maximum parallelism for part of a chain', () => {
+  const widen = (...operators) => operators.map((operator) => ({ op: 'max-parallelism', value: 720, operator }));
+  const job = pscJob({ count: { maxParallelism: undefined }, sink: { maxParallelism: undefined } });
+
+  it('is refused where the job sets none', async () => {
+    const error = await refusal(migrate, legacy, { job, edits: widen('count') });
+    expect([listed(error), error.message]).toEqual([['mixed-chain'], expect.stringContaining('"Sink: enriched"')]);
+  });
+
+  it('is warned of in a snapshot that has it already', async () => {
+    const { output } = await edit(legacy, fresh(), { edits: widen('count') });
+    expect(codes(await inspect(output, { job }))).toContain('mixed-chain');
+  });
+
+  it.each([
+    ['all of it', job, widen('count', 'sink')],
+    ['an operator that no other can be chained to', pscJob({ sink: { parallelism: 1 } }), widen('count')],
+  ])('passes for %s', async (_, own, edits) => {
+    expect(codes(await migrate(legacy, '', { job: own, edits, dryRun: true }))).not.toContain('mixed-chain');
+  });
 });
 
 it.each([
