@@ -69,8 +69,11 @@ export async function confirm(context: Context, { confirmTimeoutMs, maxRestarts 
     const after = await stateOf(context, latest.external_path);
     if (!after) return undefined;
     const { problems, advanced } = comparePositions(before, after);
-    if (problems.length > 0)
+    if (problems.length > 0) {
+      const message = `The new job did not start at the savepoint's offsets, and its checkpoint ${latest.id} has committed what it wrote. Records may be repeated or missing in the output, and counted wrongly in its state. A fallback goes on from there, and does not undo that.`;
+      log.add([{ severity: 'error', code: 'wrong-start', message }]);
       return { failure: `The new job's checkpoint ${latest.id} does not go on from the savepoint: ${some(problems)}.` };
+    }
     if (!advanced && performance.now() - runningSince < IDLE_MS) return undefined;
     const lost = await uncommitted(context);
     if (lost.length > 0) return { failure: `The old job's transactions are not committed: ${some(lost, 3)}.` };

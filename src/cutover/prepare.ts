@@ -1,7 +1,12 @@
 // Everything that can be known while the old job runs. It ends in a plan, or in a refusal.
+
 import { unique } from '../collections.js';
+import { topicName } from '../connectors/model.js';
+import { parseTopicUri } from '../connectors/topic-uri.js';
 import { type Finding, reasonOf, throwIfAborted } from '../errors.js';
+import { byStateId, titled } from '../job-graph/model.js';
 import type { Inspection } from '../migration/inspect.js';
+import { some } from '../words.js';
 import { type Context, type Graphs, place } from './context.js';
 import { assertIdsLeft, assertIsRunning, checkClusters } from './fit.js';
 import type { Flink, JobSummary } from './flink/rest.js';
@@ -59,6 +64,7 @@ export async function prepare(
     await operations.commit(savepoint, { ...context.files, ...context.brokers, dryRun: true });
     const { stop, exact } = wayOfStopping(old, graphs);
     log.add([...rehearsal.findings.filter(({ code }) => !EXPECTED.test(code)), ...(exact ? [] : [INEXACT])]);
+    warnOfUnseenUris(context, rehearsal, graphs);
     const upgraded = hasLegacy(old) && !hasLegacy(rehearsal);
     await rehearseWayBack(context, graphs, rehearsal, savepoint);
     const reasons = log.findings.filter(
@@ -130,6 +136,23 @@ async function findPins(
           : undefined;
       return { operator, topic, partition, from, to: committed ?? to };
     });
+}
+
+/** The confirmation would see a wrong URI, but only in a checkpoint that has committed the repeats. */
+function warnOfUnseenUris({ log }: Context, { operators }: Written, graphs: Graphs): void {
+  const claims = byStateId(graphs.new);
+  for (const { id, connector } of operators) {
+    const source = claims.get(id);
+    const seen = source?.seenUris?.flatMap((text) => parseTopicUri(text) ?? []).map(topicName) ?? [];
+    const unseen = unique(connector?.partitions?.flatMap(({ topicUri }) => topicUri ?? []) ?? []).filter(
+      (uri) => !seen.includes(uri),
+    );
+    if (source && (source.opaque || source.connector?.api === 'dynamic') && unseen.length > 0)
+      log.warn(
+        'uri-not-checked',
+        `${titled(source)} does not show its topic URIs. Unless it spells them as ${some(unseen, 3)}, it reads and commits records again before the cutover can notice.`,
+      );
+  }
 }
 
 const INEXACT: Finding = {

@@ -38,6 +38,7 @@ const operator = z.strictObject({
   maxParallelism: integer(1).optional(),
   connector: connector.optional(),
   opaque: z.string().optional(),
+  seenUris: texts,
 });
 
 export const jobSchema: z.ZodType<CapturedJob> = z.strictObject({

@@ -36,8 +36,12 @@ type Tier = readonly [because: string, key: (placed: Placed) => string | undefin
 const TIERS: readonly Tier[] = [
   [
     'the same uid and kind',
-    ({ operator, roughly, what }) =>
-      operator.hasUid ? `${operator.id} ${operator.role === 'other' && !isSql(operator) ? roughly : what}` : undefined,
+    ({ operator, roughly, what }) => {
+      const { id, hasUid, role, opaque } = operator;
+      if (!hasUid) return undefined;
+      // A connector's subclass or wrapper has another name for each client.
+      return `${id} ${role === 'other' ? (isSql(operator) ? what : roughly) : opaque ? role : what}`;
+    },
   ],
   [
     'the same kind, name and place',

@@ -45,6 +45,8 @@ export interface GraphOperator {
   readonly connector?: ConnectorSettings;
   /** Why it cannot be told whether, or how, the operator reads or writes Kafka. */
   readonly opaque?: string;
+  /** Of such a source: the topic URIs among the texts that its objects hold. */
+  readonly seenUris?: readonly string[];
 }
 
 export interface CapturedJob {

@@ -1,20 +1,26 @@
 // Runs each page's `console` blocks in a folder of its own. `...` in the expected output stands for anything.
 // A block whose opening line has `file=<name>` is written there first.
 
-import { execFile } from 'node:child_process';
-import { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { delimiter, dirname, join } from 'node:path';
-import { promisify } from 'node:util';
+import { cpSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { buildSync } from 'esbuild';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { z } from 'zod';
 import { entrySchema } from '../../src/cutover/journal.js';
 import { manifestSchema } from '../../src/fleet/manifest.js';
+import { simpleSnapshot } from '../../src/flink/serializer-snapshot.js';
+import { edit } from '../../src/index.js';
 import { jobSchema } from '../../src/job-graph/file.js';
 import { planSchema } from '../../src/migration/plan/schema.js';
 import { exportSchema } from '../../src/migration/transfer/import-file.js';
-import { cli, cliPath, ROOT, scratch } from '../support/cli.js';
-import { URI } from '../support/snapshots.js';
+import { fakeOf } from '../broker/fake-kafka.js';
+import { recorded } from '../broker/jobs.js';
+import { keyedOperator, numbered, valueState } from '../keyed/build.js';
+import { fixture } from '../keyed/zoo.js';
+import { startRegistry } from '../schema/registry-server.js';
+import { ROOT, scratch } from '../support/cli.js';
+import { blocks, outputOf, printed, read, shellIn } from '../support/manual.js';
+import { sample, URI, writeSnapshot } from '../support/snapshots.js';
 
 const PAGES = [
   'README.md',
@@ -22,13 +28,6 @@ const PAGES = [
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
-const read = (page) => readFileSync(join(ROOT, page), 'utf8');
-const blocks = (page) =>
-  [...read(page).matchAll(/^```(\w+)(?: file=(\S+))?\n(.*?)^```/gms)].map(([, language, file, text]) => ({
-    language,
-    file,
-    text,
-  }));
 
 /** A folder like a fresh clone, with today's source behind `psc-migrate` and its import. */
 function workplace() {
@@ -46,18 +45,7 @@ function workplace() {
     format: 'esm',
     packages: 'external',
   });
-  mkdirSync(join(folder, 'bin'));
-  const scripts = { 'psc-migrate': `exec node '${cliPath()}' "$@"`, npx: 'exec "$@"', flink: 'echo flink "$@"' };
-  for (const [name, body] of Object.entries(scripts)) {
-    writeFileSync(join(folder, 'bin', name), `#!/bin/sh\n${body}\n`);
-    chmodSync(join(folder, 'bin', name), 0o755);
-  }
-  const PATH = [join(folder, 'bin'), dirname(process.execPath), process.env.PATH].join(delimiter);
-  return {
-    folder,
-    run: (line, env = {}) =>
-      promisify(execFile)('sh', ['-c', line], { cwd: folder, env: { PATH, ...env } }).catch((failed) => failed),
-  };
+  return { folder, run: shellIn(folder, { npx: 'exec "$@"', flink: 'echo flink "$@"' }) };
 }
 
 function pattern(expected) {
@@ -76,7 +64,7 @@ describe.each(PAGES)('%s', (page) => {
         if (file) writeFileSync(join(folder, file), text);
         for (const step of language === 'console' ? text.split(/^\$ /m).slice(1) : []) {
           const cut = step.indexOf('\n');
-          const { stdout, stderr } = await run(step.slice(0, cut));
+          const { stdout, stderr } = await run(step.slice(0, cut), { JOB_COMPLETION_INDEX: '0' });
           expect(stdout, stderr).toMatch(pattern(step.slice(cut + 1)));
           expect(stderr).not.toMatch(/^error/m);
         }
@@ -100,16 +88,42 @@ describe.each(PAGES)('%s', (page) => {
   });
 });
 
-it('uses only flags that exist in the commands that need a cluster', async () => {
-  const lines = PAGES.flatMap(blocks)
-    .filter(({ language }) => language === 'sh')
-    .flatMap(({ text }) => text.replaceAll('\\\n', '').split('\n'));
-  const uses = lines.flatMap((line) => (line.startsWith('psc-migrate ') ? [line.split(' ')] : []));
-  expect(uses.length).toBeGreaterThan(10);
-  for (const [, command, ...words] of uses) {
-    const { stdout } = await cli([command, '--help']);
-    for (const flag of words.filter((word) => /^--./.test(word))) expect(stdout).toContain(` ${flag} `);
-  }
+// The other `sh` blocks need Flink, a broker or a store, and the proving ground runs them.
+describe('the sh block', () => {
+  it('of schema.md checks unread records', async () => {
+    const [folder, kafka] = [scratch(), await fakeOf(recorded('kafka-modern'))];
+    const schemas = { key: '"string"', value: printed('docs/schema.md', '"type": "int"') };
+    const registry = await startRegistry(
+      Object.entries(schemas).map(([part, schema], id) => ({ subject: `orders-${part}`, version: 1, id, schema })),
+    );
+    onTestFinished(registry.close);
+    writeFileSync(join(folder, 'key.avsc'), schemas.key);
+    writeFileSync(join(folder, 'order.avsc'), schemas.value);
+    const env = { SAVEPOINT: sample('kafka-modern'), BROKERS: kafka.bootstrapServers, REGISTRY_URL: registry.url };
+    const { code, stderr } = await shellIn(folder)(printed('docs/schema.md', '--schema-registry'), env);
+    expect([code, stderr]).toEqual([undefined, expect.stringContaining('[schemas-checked]')]);
+  });
+
+  it("of state.md decodes a function's value", async () => {
+    const folder = scratch();
+    const bytes = simpleSnapshot(
+      'org.apache.flink.api.common.typeutils.base.array.BytePrimitiveArraySerializer$BytePrimitiveArraySerializerSnapshot',
+    );
+    const name = 'example.cart.basket';
+    const entries = numbered(name, 1, () => Buffer.of(0, 0, 0, 2, 8, 3));
+    writeSnapshot(join(folder, 'savepoint-1'), [keyedOperator('functions_uid1', [valueState(name, bytes)], entries)]);
+    writeFileSync(join(folder, 'cart.proto'), 'syntax = "proto3"; message Basket { int32 items = 1; }');
+    expect(await outputOf(shellIn(folder)(printed('docs/state.md', '--proto')))).toContain('{"items":3}');
+  });
+
+  it('of state.md renames a package', async () => {
+    const folder = scratch();
+    const edits = [{ op: 'rename-class', from: 'acme.orders', to: 'com.acme.orders' }];
+    await edit(fixture('sql'), join(folder, 'savepoint-1'), { edits });
+    expect(await outputOf(shellIn(folder)(printed('docs/state.md', '--rename-class')))).toContain(
+      'com.acme.orders renamed to com.acme.shop.orders',
+    );
+  });
 });
 
 it('starts a job through the example entry point, and none if the snapshot is refused', async () => {

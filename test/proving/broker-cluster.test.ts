@@ -1,6 +1,7 @@
 // Offsets, records, TLS, SASL and permissions on a real broker.
+
 import { execFileSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { withBrokers } from '../../src/broker/brokers.js';
@@ -21,6 +22,7 @@ import { startKafka } from '../ground/kafka.js';
 import { startMeddler } from '../ground/meddler.js';
 import { cli, ROOT, scratch } from '../support/cli.js';
 import { findingsOf } from '../support/jobs.js';
+import { outputOf, printed, shellIn } from '../support/manual.js';
 import { sample } from '../support/snapshots.js';
 
 const SECRET = 'hunter2-secret';
@@ -281,6 +283,14 @@ describe('TLS and SASL', () => {
         expect(found, `${name} ${version}`).toEqual({ to: records.length, records, listed: true, committed: [7n] });
       }
     }
+  });
+
+  test("connects as the manual's properties and command do", async () => {
+    writeFileSync(path('client.properties'), printed('docs/brokers.md', 'ScramLoginModule').replaceAll('...', SECRET));
+    copyFileSync(path('trust.jks'), path('truststore.jks'));
+    const env = { SAVEPOINT: savepoint, BROKERS: kafka.listener('SECURE') };
+    const output = await outputOf(shellIn(folder)(printed('docs/brokers.md', '--command-config'), env));
+    expect(output).toContain('Verdict: safe');
   });
 
   test('commits over SCRAM, but not without permission', async () => {

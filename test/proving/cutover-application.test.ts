@@ -1,6 +1,7 @@
 // `cutover` on standalone application clusters, which take no submission.
+
 import { execFile } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
@@ -10,16 +11,15 @@ import { JAVA_FLAGS, writeScript } from '../ground/cluster.js';
 import { freePorts, until } from '../ground/jvm.js';
 import { classpath } from '../ground/maven.js';
 import { CHECKPOINTING, line, NEW_CLIENT } from '../ground/moves.js';
-import { cli } from '../support/cli.js';
+import { cli, ROOT } from '../support/cli.js';
+import { answered, blocks, printed, shellIn } from '../support/manual.js';
 
 const ground = useBroker();
 // It lends its jars and its command line, and runs no job.
 const usual = useCluster(undefined, CHECKPOINTING);
 
-test('the commands stop one cluster and start the next, and the old one again if the new job fails', {
-  ...LONG,
-  timeout: 600_000,
-}, async () => {
+/** A flow whose legacy job runs on an application cluster, with the scripts that start and stop one. */
+async function startApplication() {
   const flow = await ground.newFlow();
   const { cluster } = usual;
   const { bootstrapServers } = ground.kafka;
@@ -38,6 +38,7 @@ test('the commands stop one cluster and start the next, and the old one again if
     ...Object.fromEntries(Object.entries(memory).map(([key, value]) => [`taskmanager.memory.${key}`, value])),
     // The job manager has to outlive its job, or nobody could ask why that failed.
     'execution.shutdown-on-application-finish': false,
+    'state.checkpoints.dir': `file://${flow.folder}/retained`,
   }).map(([key, value]) => `${key}: ${value}\n`);
   writeFileSync(
     join(folder, 'flink-conf.yaml'),
@@ -72,7 +73,7 @@ rm -f pids`,
   }
 
   const oldJob = await describe('old', {});
-  let jobId = '1'.repeat(32);
+  const jobId = '1'.repeat(32);
   await promisify(execFile)(start, { env: { ...process.env, PSC_MIGRATE_JOB: 'old', PSC_MIGRATE_JOB_ID: jobId } });
   const unload = flow.load(flow.inputs, 25, 200);
   const flowing = async () => {
@@ -81,6 +82,20 @@ rm -f pids`,
       throw new Error(`${error.message}\n${readFileSync(join(folder, 'log'), 'utf8').slice(-4000)}`);
     });
   };
+  async function finish() {
+    await unload();
+    await flowing();
+    await expectOutput(flow, { committed: flow.produced.length });
+  }
+  return { flow, folder, url, start, stop, describe, oldJob, jobId, flowing, finish };
+}
+
+const SLOW = { ...LONG, timeout: 600_000 };
+
+test('the commands stop one cluster and start the next, and the old one again if the new job fails', SLOW, async () => {
+  const { folder, url, start, stop, describe, oldJob, flowing, finish, ...first } = await startApplication();
+  const { bootstrapServers } = ground.kafka;
+  let { jobId } = first;
   for (const [fails, status] of [
     ['k', 'fell-back'],
     ['', 'moved'],
@@ -105,7 +120,56 @@ rm -f pids`,
     expect(json.status, stderr + JSON.stringify(json.error ?? json.reason)).toBe(status);
     jobId = json.running.jobId;
   }
-  await unload();
-  await flowing();
-  await expectOutput(flow, { committed: flow.produced.length });
+  await finish();
+});
+
+/**
+ * Stands in for kubectl and the operator. As kubectl does, it takes a patch that starts with a brace for JSON. As the
+ * operator does, it chooses the job's id, and under `last-state` ends the processes without a word to the job.
+ */
+const kubectl = (flink: string) => `set -e
+case $1 in
+  wait) [[ ! -f pids ]]; echo 'condition met' ;;
+  get) cat upgradeSavepointPath ;;
+  patch)
+    fields=$(node -e '
+      const text = process.argv[1];
+      const { image, job } = (text.startsWith("{") ? JSON : require("${join(ROOT, 'node_modules/yaml')}")).parse(text).spec;
+      console.log([job.state, job.upgradeMode ?? image.split(":")[1], job.initialSavepointPath].join("|"))' "\${@: -1}")
+    IFS='|' read -r state detail savepoint <<<"$fields"
+    if [[ $state = running ]]; then
+      openssl rand -hex 16 >id
+      PSC_MIGRATE_JOB=$detail PSC_MIGRATE_JOB_ID=$(cat id) PSC_MIGRATE_SAVEPOINT=$savepoint ./start
+    else
+      [[ $detail = last-state ]] ||
+        FLINK_CONF_DIR=$PWD '${flink}' stop -p "$PWD/upgrades" "$(cat id)" | sed -n 's/.*Path: //p' >upgradeSavepointPath
+      PSC_MIGRATE_SAVEPOINTS= ./stop
+    fi
+    echo patched ;;
+esac`;
+
+test("the runbook's command and its scripts for the operator fall back, and move both kinds of job", SLOW, async () => {
+  const { flow, folder, url, describe, flowing, finish, ...first } = await startApplication();
+  const shell = shellIn(folder, { kubectl: kubectl(usual.cluster.cold) });
+  for (const { file, text } of blocks('docs/runbook.md').filter(({ file }) => file))
+    writeFileSync(join(folder, file), text, { mode: 0o755 });
+  let { jobId, oldJob } = first;
+  for (const [job, ending] of [
+    [{ api: 'modern', fails: 'k' }, 'Fell back'],
+    [{ api: 'modern', fails: '' }, 'Moved'],
+    [{ api: 'modern', client: NEW_CLIENT }, 'Moved'],
+  ]) {
+    await flowing();
+    const newJob = await describe('new', job);
+    copyFileSync(oldJob, join(folder, 'kafka-job.json'));
+    copyFileSync(newJob, join(folder, 'psc-job.json'));
+    const { stdout } = await shell(answered(printed('docs/runbook.md', '--stop-with')), {
+      ...{ FLINK_URL: url, JOB_ID: jobId, SAVEPOINTS: join(flow.folder, 'savepoints') },
+      ...{ BROKERS: ground.kafka.bootstrapServers, CHECKPOINTS: join(flow.folder, 'retained') },
+    });
+    expect(stdout).toContain(`\n${ending}. `);
+    [, jobId] = /job runs as (\w+)/.exec(stdout);
+    if (ending === 'Moved') oldJob = newJob;
+  }
+  await finish();
 });

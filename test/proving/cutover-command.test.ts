@@ -1,15 +1,17 @@
 // `cutover` moves jobs under load, refuses new jobs that are wrong, and falls back from those that fail.
+
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { wordsOf } from '../../src/cutover/command-line.js';
 import { cutover } from '../../src/index.js';
 import { LONG, NEEDS_PSC, useBroker, useCluster } from '../ground/cases.js';
+import { CLUSTER_URI } from '../ground/count-job.js';
 import { until } from '../ground/jvm.js';
 import { CHECKPOINTING, NEW_CLIENT, startMove } from '../ground/moves.js';
 import { forPsc, sqlOf } from '../ground/sql.js';
 import { cli } from '../support/cli.js';
-import { fresh } from '../support/jobs.js';
+import { fresh, saved } from '../support/jobs.js';
 
 const ground = useBroker();
 const usual = useCluster(undefined, CHECKPOINTING);
@@ -81,6 +83,13 @@ describe('on Flink 2', LONG, () => {
     await move.finish();
   });
 
+  test('a job of Flink 1.18 takes over again from one that throws before its first checkpoint', async () => {
+    const move = await startMove(ground, usual.cluster);
+    const flags = ['-d', '-Dexecution.checkpointing.interval=1min', '-Drestart-strategy.type=none'];
+    await move.to({ api: 'modern', fails: 'k', flags }, [], newest.cluster).ends('fell-back');
+    await move.finish();
+  });
+
   test('a job moves to other uids, and falls back from one that throws', async () => {
     const move = await startMove(ground, newest.cluster, { api: 'modern', uids: {} });
     await move.to({ api: 'modern' }).ends('moved');
@@ -133,6 +142,32 @@ test('a job that fails after it has committed gives way from its last checkpoint
   const { steps } = await run.ends('fell-back');
   expect(steps.find(({ name }) => name === 'roll-back').message).toMatch(/the new job's last checkpoint/);
   await move.finish();
+});
+
+describe('a consumer that is a subclass', NEEDS_PSC, () => {
+  const planFor = (uri) => ['--plan', saved(JSON.stringify({ clusters: [{ operator: 'source', uri }] }))];
+  const MISTYPED = CLUSTER_URI.replace('prod', 'prd');
+  const codes = ({ findings }) => findings.map(({ code }) => code);
+
+  test('is refused under a mistyped URI, and moves under its own', async () => {
+    const move = await startMove(ground, usual.cluster);
+    const job = { client: 'psc', subclass: 'plain' };
+    expect((await move.to(job, planFor(MISTYPED)).run()).json.error.message).toContain('[other-uri]');
+    expect(codes(await move.to(job, planFor(CLUSTER_URI)).ends('moved'))).not.toContain('uri-not-checked');
+    await move.finish();
+  });
+
+  test('and hides its URIs is warned of, and then not confirmed, with word of the repeats', async () => {
+    const move = await startMove(ground, usual.cluster);
+    const to = (...flags) => move.to({ client: 'psc', subclass: 'secretive' }, [...planFor(MISTYPED), ...flags]);
+    expect((await to('--strict').run()).json.error.message).toContain('[uri-not-checked]');
+    const result = await to().ends('fell-back');
+    expect(result.reason).toMatch(/does not go on from the savepoint: .*orders:0 is missing/);
+    expect(codes(result)).toEqual(expect.arrayContaining(['uri-not-checked', 'wrong-start']));
+    await move.unload();
+    await move.committed(move.flow.produced.map(({ value }) => value));
+    expect((await move.flow.tally()).repeated).toBeGreaterThan(0);
+  });
 });
 
 test('a job that completes no checkpoint in time gives way', async () => {

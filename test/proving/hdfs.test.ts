@@ -8,9 +8,11 @@ import { classpath } from '../ground/maven.js';
 import { scratch } from '../support/cli.js';
 import { startClouds } from '../support/clouds.js';
 import { failure } from '../support/jobs.js';
+import { outputOf, printed, shellIn } from '../support/manual.js';
 import { startProxy } from '../support/proxy.js';
-import { migratesWithFaults, remoteCliTests } from '../support/remote-cli.js';
+import { migratesWithFaults, remoteCliTests, upload } from '../support/remote-cli.js';
 import { localFile, MIB, quiet, type Remote, race, remoteStoreTests } from '../support/remote-store.js';
+import { sample } from '../support/snapshots.js';
 
 const HADOOP = ['api', 'runtime', 'minicluster'].map((part) => `org.apache.hadoop:hadoop-client-${part}:3.4.1`);
 // Hadoop's jars do not bring these, and without the second the NameNode serves no WebHDFS on Java 17.
@@ -76,6 +78,14 @@ describe('as HDFS', () => {
     hdfs.proxy.reset();
     expect(await new Storage().list(`${hdfs.proxy.url.replace('http', 'webhdfs')}/paged`)).toHaveLength(7);
     expect(hdfs.proxy.matching()).toHaveLength(3);
+  });
+
+  test("runs the manual's commands, with a token that the NameNode gave", async () => {
+    await upload(hdfs, sample('kafka-checkpoint'), `${hdfs.root}/flink/checkpoints/job`);
+    const script = ['GETDELEGATIONTOKEN', 'hdfs://'].map((words) => printed('docs/storage.md', words)).join('');
+    hdfs.proxy.reset();
+    expect(await outputOf(shellIn()(script, { NAMENODE_URL: hdfs.proxy.url, JOB_ID: 'job' }))).toContain('orders:0');
+    expect(hdfs.proxy.matching(/op=OPEN.*delegation=[\w-]{30}/).length).toBeGreaterThan(0);
   });
 
   test('says who may not write', async () => {

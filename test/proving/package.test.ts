@@ -6,13 +6,16 @@ import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { fakeKafka } from '../broker/fake-kafka.js';
 import { LONG } from '../ground/cases.js';
 import { ROOT, scratch } from '../support/cli.js';
+import { startClouds } from '../support/clouds.js';
+import { jobFile } from '../support/job-files.js';
 import { files } from '../support/jobs.js';
+import { outputOf, printed, shellIn } from '../support/manual.js';
+import { upload } from '../support/remote-cli.js';
 import { startStrictS3, useS3 } from '../support/s3.js';
 import { sample, URI } from '../support/snapshots.js';
 
 const run = (cwd, command, ...args) => execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' });
 const QUIET = ['--prefer-offline', '--no-audit', '--no-fund'];
-/** Each of these installs the build's tools and builds. */
 const MIGRATE = ['out', '--cluster-uri', URI];
 
 const CONSUMER = `
@@ -104,12 +107,17 @@ async function everyFeatureRuns(project) {
   expect(await start('--input-type=module', '-e', calls, ...args)).toMatchObject({ stdout: '5 true\n', stderr: '' });
 }
 
-test('a tarball installs lightly and without a warning of Node 20, and loses no feature', async () => {
+function installedTarball() {
   const project = scratch();
   run(clone, 'npm', 'pack', '--ignore-scripts', '--pack-destination', project);
   const [tarball] = readdirSync(project);
   writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
   run(project, 'npm', 'install', '--engine-strict', `./${tarball}`, ...QUIET);
+  return project;
+}
+
+test('a tarball installs lightly and without a warning of Node 20, and loses no feature', async () => {
+  const project = installedTarball();
   const packages = run(project, 'npm', 'ls', '--all', '--parseable').trim().split('\n').length - 1;
   const megabytes = Number.parseInt(run(project, 'du', '-sm', 'node_modules'), 10);
   console.log(`${packages} packages, ${megabytes} MB`);
@@ -118,10 +126,22 @@ test('a tarball installs lightly and without a warning of Node 20, and loses no 
   await everyFeatureRuns(project);
 });
 
+test("an installed package runs the manual's commands for each cloud", LONG, async () => {
+  const project = installedTarball();
+  const { close, gcs, azure, s3 } = await startClouds();
+  onTestFinished(close);
+  for (const cloud of [gcs, azure, s3])
+    await upload(cloud, sample('kafka-legacy'), `${cloud.root}/savepoints/savepoint-1`);
+  cpSync(jobFile('psc-legacy'), join(project, 'psc-job.json'));
+  const shell = shellIn(project, { 'psc-migrate': `exec '${project}/node_modules/.bin/psc-migrate' "$@"` });
+  const block = (words) =>
+    outputOf(shell(printed('docs/storage.md', words), { SAVEPOINT: `${azure.root}/savepoints/savepoint-1` }));
+  expect(await block('s3://')).toContain('Wrote and verified s3://state/psc/savepoint-1');
+  for (const words of ['gs://', '@azure/']) expect(await block(words)).toContain('orders:0');
+});
+
 const works = (command) =>
-  expect(run(scratch(), command, 'migrate', sample('kafka-checkpoint'), ...MIGRATE, '--dry-run')).toContain(
-    '+  PSC consumer',
-  );
+  expect(run(scratch(), command, 'migrate', sample('kafka-checkpoint'), ...MIGRATE)).toContain('Wrote and verified');
 
 function newClone() {
   const folder = scratch();
@@ -145,8 +165,10 @@ test('a global install from a git URL names the flag that it needs, and works wi
   works(join(prefix, 'bin/psc-migrate'));
 });
 
-test('a clone that is not built says what to run', () => {
-  const { status, stderr } = spawnSync(join(newClone(), 'bin/psc-migrate.js'), ['--help'], { encoding: 'utf8' });
+test('a clone that was installed without scripts says what to run', () => {
+  const folder = newClone();
+  run(folder, 'npm', 'ci', '--ignore-scripts', ...QUIET);
+  const { status, stderr } = spawnSync(join(folder, 'bin/psc-migrate.js'), ['--help'], { encoding: 'utf8' });
   expect([status, stderr]).toEqual([2, expect.stringMatching(/^.* Run npm run build in .*\n$/)]);
 });
 

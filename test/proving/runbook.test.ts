@@ -1,10 +1,10 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { expectOutput, NEEDS_PSC, useBroker } from '../ground/cases.js';
 import { CLUSTER_URI } from '../ground/count-job.js';
 import { startSession } from '../ground/session.js';
 import { ROOT } from '../support/cli.js';
+import { answered, printed, read } from '../support/manual.js';
 
 const ground = useBroker();
 
@@ -12,7 +12,7 @@ const [FROM_NEW_SAVEPOINT] = blocks('go-back', 'From a job that runs');
 const [FROM_OLD_SAVEPOINT] = blocks('go-back', 'From a job that fails');
 
 function blocks(page, heading) {
-  const sections = readFileSync(join(ROOT, `docs/${page}.md`), 'utf8').split(/^###? /m);
+  const sections = read(`docs/${page}.md`).split(/^###? /m);
   const section = sections.find((text) => text.startsWith(heading));
   return [...section.matchAll(/^```sh\n(.*?)^```$/gms)].map((match) => match[1]);
 }
@@ -48,9 +48,12 @@ async function oldJob() {
 }
 
 describe("the runbook's own commands, with Flink's command line", NEEDS_PSC, () => {
-  test('cut a job over with one command', async () => {
+  test.for([
+    ['the runbook', blocks('runbook', 'With one command')[0]],
+    ['the README', `export JOB_ID; ${answered(printed('README.md', 'cutover'))}`],
+  ])('cut a job over with the one command of %s', async ([, command]) => {
     const { flow, sh, feedAndCommit } = await oldJob();
-    expect(await sh(blocks('runbook', 'With one command')[0])).toMatch(/^Moved\. The new job runs/m);
+    expect(await sh(command)).toMatch(/^Moved\. The new job runs/m);
     await feedAndCommit(100);
     await expectOutput(flow, { committed: 400 });
   });
@@ -118,13 +121,14 @@ describe("the runbook's own commands, with Flink's command line", NEEDS_PSC, () 
   test("rescue a job's transactions, and migrate as the page on the new job does", async () => {
     const { flow, sh, step } = await oldJob();
     await step(3);
-    const confirmed = (heading) => sh(`${blocks('rescue', heading)[0].trim()} --yes`);
+    const confirmed = (heading) => sh(`export SAVEPOINT; ${answered(blocks('rescue', heading)[0])}`);
     expect(await sh(blocks('rescue', '# Rescue')[0])).toContain('Verdict: safe');
-    await confirmed('commit');
+    expect(await confirmed('commit')).toMatch(/Type yes: .*Committed 2 transactions/s);
     await confirmed('abort');
     await expectOutput(flow, { committed: 300 });
     await sh(`${blocks('new-job', 'Capture a job')[0]} cp -r "\${SAVEPOINT#file:}" savepoint-1`);
     expect(await sh(blocks('new-job', 'Check a snapshot')[0])).toMatch(/^Wrote and verified/m);
+    expect(await sh(`GROUP=${flow.output}; ${printed('docs/check.md', '--group')}`)).toContain('Verdict: safe');
   });
 
   test('after flink stop in place of step 3, refuse to repeat the records', async () => {

@@ -8,7 +8,7 @@ import { parseTopicUri } from '../../connectors/topic-uri.js';
 import type { ConnectorSettings, GraphOperator, Guarantee } from '../model.js';
 
 type Found = JavaValue | undefined;
-type Description = Pick<GraphOperator, 'role' | 'kind' | 'connector' | 'opaque'>;
+type Description = Pick<GraphOperator, 'role' | 'kind' | 'connector' | 'opaque' | 'seenUris'>;
 
 /** A shaded build has a prefix before these. A subclass is none of them, since it may override anything. */
 const CONNECTOR =
@@ -45,21 +45,16 @@ export function describeOperator(stream: JavaStream | undefined, hasInputs: bool
   const connector = role === 'other' ? undefined : connectorOf(own);
   if (connector) return { role, kind, connector };
   const inner = stream.classes.find((name) => CONNECTOR.test(name));
-  if (inner)
-    return {
-      role,
-      kind,
-      opaque: `its ${inner.replace(/^.*\./, '')} is wrapped or subclassed by ${simpleName(own) || kind}`,
-    };
   // Such a class may create a connector only when it runs.
   const foreign =
     role !== 'other' &&
     (simpleName(own) === 'HybridSource' || !asObject(own)?.className.startsWith('org.apache.flink.'));
-  return {
-    role,
-    kind,
-    opaque: foreign ? `it is a ${simpleName(own) || kind}, whose connector is not known` : undefined,
-  };
+  if (!inner && !foreign) return { role, kind };
+  const opaque = inner
+    ? `its ${inner.replace(/^.*\./, '')} is wrapped or subclassed by ${simpleName(own) || kind}`
+    : `it is a ${simpleName(own) || kind}, whose connector is not known`;
+  const seenUris = role === 'source' ? texts(stream.strings.filter((text) => parseTopicUri(text)?.topic)) : undefined;
+  return { role, kind, opaque, seenUris };
 }
 
 function connectorOf(value: Found): ConnectorSettings | undefined {

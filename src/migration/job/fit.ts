@@ -54,7 +54,9 @@ function checkClaim(operator: JobOperator, claimant: GraphOperator, final: boole
       'wrong-operator',
       `${misfit} would go to ${name}, which is another kind of operator. Give --old-job, or move it with --map-id.`,
     );
-  if (misfit || !connector || !settings) return;
+  if (misfit || !connector) return;
+  if (isReader(connector) && claimant.seenUris) checkSeenUris(connector, claimant.seenUris, name, report);
+  if (!settings) return;
   const wanted = `${settings.client === 'psc' ? "PSC's" : "the Kafka connector's"} ${settings.api} API`;
   if (settings.api === 'legacy' && !isLegacy(connector))
     report(
@@ -119,10 +121,25 @@ function checkTopics(reader: Reader, settings: ConnectorSettings, name: string, 
     const differs = uri && topic.clusterUri && topic.clusterUri !== uri && !spelled.has(topicName(topic));
     return differs && !unread.includes(topic) ? `${topicName(topic)} for ${uri}${topic.topic}` : [];
   });
+  reportOtherUris(elsewhere, name, report);
+}
+
+/** A subclass or wrapper may do anything, but one that holds a topic only under another URI does not read the state's. */
+function checkSeenUris(reader: Reader, seenUris: readonly string[], name: string, report: Report): void {
+  const seen = seenUris.flatMap((text) => parseTopicUri(text) ?? []);
+  const elsewhere = topicsOf(reader).flatMap((topic) => {
+    const spellings = seen.filter((uri) => uri.topic === topic.topic).map(topicName);
+    const differs = topic.clusterUri && spellings.length > 0 && !spellings.includes(topicName(topic));
+    return differs ? `${topicName(topic)} for ${spellings[0]}` : [];
+  });
+  reportOtherUris(elsewhere, name, report);
+}
+
+function reportOtherUris(elsewhere: readonly string[], name: string, report: Report): void {
   if (elsewhere.length > 0)
     report(
       'other-uri',
-      `${name} spells its topics in another way than the state, so it would read them all again. The state has ${some(elsewhere, 3)}. Leave --cluster-uri out, or give --move-topic.`,
+      `${name} spells its topics in another way than the state, so it would read them all again. The state has ${some(elsewhere, 3)}. Give the job's own URI or none as --cluster-uri, or give --move-topic.`,
     );
 }
 

@@ -21,6 +21,8 @@ abstract class Connector {
   Pattern pattern;
   boolean exactlyOnce;
   boolean pooling;
+  /** Makes the legacy PSC consumer a subclass: `plain`, or `secretive`, which puts its URIs together only on the cluster. */
+  String subclass;
   /** A file that a HybridSource reads first. */
   String history;
   final Properties consumer = new Properties();
@@ -34,6 +36,7 @@ abstract class Connector {
     pattern = args.has("pattern") ? Pattern.compile(args.getString("pattern")) : null;
     exactlyOnce = args.optBoolean("exactlyOnce", true);
     history = args.optString("history");
+    subclass = args.optString("subclass");
     pooling = args.optBoolean("pooling");
     consumer.putAll(Flink.strings(args.getJSONObject("consumer")));
     producer.putAll(Flink.strings(args.getJSONObject("producer")));

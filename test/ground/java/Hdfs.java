@@ -30,6 +30,8 @@ public final class Hdfs {
     // Closing a file would otherwise often sleep for 400 ms.
     config.setInt("dfs.client.block.write.locateFollowingBlock.initial.delay.ms", 10);
     config.setInt("dfs.client.block.write.locateFollowingBlock.retries", 12);
+    // Without Kerberos it would give out none.
+    config.setBoolean("dfs.namenode.delegation.token.always-use", true);
     MiniDFSCluster cluster = new MiniDFSCluster.Builder(config, new File(args.getString("folder"))).build();
     cluster.waitActive();
     files = cluster.getFileSystem();

@@ -74,6 +74,29 @@ it('moves state to the ids of a job without uids, and upgrades it', async () => 
   expect(listed(await refusal(migrate, legacy, { job, oldJob }))).toContain('not-the-old-job');
 });
 
+it('gives a subclassed connector the state of its uid, whatever the class is called', async () => {
+  const own = (kind) => {
+    const job = pscJob({ source: { kind: `StreamSource ${kind}`, opaque: 'it is subclassed' } });
+    delete job.operators[0].connector;
+    return job;
+  };
+  for (const oldJob of [own('OwnKafkaConsumer'), pscJob()]) {
+    const { result, after } = await rewritten(migrate, legacy, { job: own('OwnPscConsumer'), oldJob, clusterUri: URI });
+    expect(Object.keys(offsetsOf(after))).toContain(`${URI}orders:0`);
+    expect(result.notChecked.map(({ code }) => code)).toContain('connector');
+  }
+});
+
+it('holds the state to the URIs that a subclass shows, and to no others', async () => {
+  const run = (...seenUris) => {
+    const job = pscJob({ source: { opaque: 'it is subclassed', seenUris } });
+    delete job.operators[0].connector;
+    return migrate(legacy, '', { job, clusterUri: URI, dryRun: true });
+  };
+  expect(listed(await failure(run(`${URI}orders`, `${OTHER_URI}payments`)))).toEqual(['other-uri']);
+  expect((await run(`${OTHER_URI}orders`, `${URI}orders`, `${OTHER_URI}audit`)).changed).toBe(true);
+});
+
 it('is taken by inspect, prepare, a plan and a manifest, which notices when it changes', async () => {
   const path = files({
     'job.json': pscJob(),
