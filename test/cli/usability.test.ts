@@ -1,9 +1,9 @@
 // What spares a user typing, or tells them the real cause.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { edit, exportState, fleet, inspect, migrate, readState, upgrade } from '../../src/index.js';
-import { cli } from '../support/cli.js';
+import { cli, scratch } from '../support/cli.js';
 import { built, failure, fresh, saved } from '../support/jobs.js';
 import { consumer, operator, partitions, sample, URI } from '../support/snapshots.js';
 
@@ -37,6 +37,25 @@ describe('completion', async () => {
   ])('in bash, %s gives "%s"', (typed, offered) => {
     const run = `COMP_WORDS=(psc-migrate ${typed}); COMP_CWORD=$((\${#COMP_WORDS[@]} - 1)); _psc_migrate; echo \${COMPREPLY[*]}`;
     expect(execFileSync('bash', ['-c', script + run], { encoding: 'utf8' }).trim()).toBe(offered);
+  });
+
+  const inShell = async (shell, flag, line) => {
+    const env = { PATH: process.env.PATH, HOME: scratch() };
+    return spawnSync(shell, [flag, '-c', (await cli(['completion', shell])).stdout + line], { encoding: 'utf8', env });
+  };
+  const lacks = (shell) => ({ skip: spawnSync(shell, ['--version']).status !== 0 });
+
+  it('registers itself in a zsh that has not set completion up', lacks('zsh'), async () => {
+    expect(await inShell('zsh', '-f', 'echo $_comps[psc-migrate]')).toMatchObject({
+      stdout: expect.stringContaining('_psc_migrate'),
+      stderr: '',
+    });
+  });
+
+  it('offers flags and their values in fish', lacks('fish'), async () => {
+    const lines = ['--cluster-u', '--psc '].map((typed) => `complete -C 'psc-migrate migrate ${typed}'`);
+    const { stdout } = await inShell('fish', '--no-config', lines.join(';'));
+    expect(stdout.match(/^\S+/gm)).toEqual(['--cluster-uri', '2', '3', '4']);
   });
 });
 

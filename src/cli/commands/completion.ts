@@ -37,7 +37,11 @@ function fish(commands: readonly Command[]): string[] {
 
 const SHELLS: Readonly<Record<string, typeof bash>> = {
   bash,
-  zsh: (commands) => ['autoload -U +X bashcompinit && bashcompinit', ...bash(commands)],
+  zsh: (commands) => [
+    '(( $+functions[compdef] )) || { autoload -U compinit && compinit -i; }',
+    'autoload -U +X bashcompinit && bashcompinit',
+    ...bash(commands),
+  ],
   fish,
 };
 
