@@ -21,11 +21,12 @@ export function measure(folder, rounds, commands, inspectOutput = () => undefine
       const start = performance.now();
       const { status, stderr, error } = spawnSync('time', ['-f', '%M', '-o', report, ...command(output)], {
         stdio: ['ignore', 'pipe', 'pipe'],
+        maxBuffer: Number.POSITIVE_INFINITY,
         env,
       });
       const ms = performance.now() - start;
-      if (status !== 0)
-        throw new Error(error ? 'The benchmarks need GNU time on the PATH.' : `${name} failed:\n${stderr}`);
+      if (error?.code === 'ENOENT') throw new Error('The benchmarks need GNU time on the PATH.');
+      if (status !== 0) throw new Error(`${name} failed:\n${error ?? stderr}`);
       if (round === 0) inspectOutput(name, output);
       else runs[name].push({ ms, mb: (1024 * Number(readFileSync(report, 'utf8'))) / 1e6 });
     }
