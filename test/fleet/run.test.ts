@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import fs, { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { runFleet } from '../../src/fleet/run.js';
@@ -37,6 +37,19 @@ test('does only what is left, also after a failure that is no error of ours', as
   spy.mockClear();
   expect(verdicts(await runFleet(manifest, {}, spy))).toEqual(['a migrated', 'b migrated earlier']);
   expect(spy.mock.calls.map(([, output]) => output)).toEqual([out('a')]);
+});
+
+test("lets its jobs share the disk's flushes", async ({ onTestFinished }) => {
+  const { manifest } = fleetOf([...'abcd']);
+  const { fsync } = fs;
+  const held = [];
+  const spy = vi.spyOn(fs, 'fsync').mockImplementation((...args) => held.push(args));
+  onTestFinished(() => spy.mockRestore());
+  const running = fleet(manifest);
+  await vi.waitUntil(() => held.length === 4, { timeout: 30_000 });
+  spy.mockRestore();
+  for (const args of held) fsync(...args);
+  expect((await running).counts.migrated).toBe(4);
 });
 
 test('runs as many jobs at once as it is told', async () => {

@@ -28,7 +28,7 @@ async function failCall(nth, code) {
   const handle = await fs.promises.open(join(sample('kafka-legacy'), '_metadata'));
   await handle.close();
   const calls = [
-    ...['mkdirSync', 'writeFileSync', 'fsync', 'fsyncSync', 'renameSync'].map((name) => [fs, name]),
+    ...['mkdirSync', 'writeFileSync', 'fsync', 'renameSync'].map((name) => [fs, name]),
     [fs.promises, 'open'],
     [fs.promises, 'copyFile'],
     ...['write', 'sync'].map((name) => [Object.getPrototypeOf(handle), name]),
@@ -123,17 +123,6 @@ it('syncs every file and the folder before the output appears', async () => {
   expect(synced).toEqual(expect.arrayContaining([...names, expect.stringMatching(/^\.out\.psc-migrate\./)]));
   expect(events.slice(synced.length, -2)).toEqual(['-> _metadata', '-> out']);
   expect(events.slice(-2).sort()).toEqual(['out', basename(dirname(output))]);
-});
-
-it('syncs an output that is only metadata before it appears, and its folders after', async () => {
-  const events = [];
-  const { fsyncSync, renameSync } = fs;
-  vi.spyOn(fs, 'fsyncSync').mockImplementation(
-    (descriptor) => events.push(fs.fstatSync(descriptor).isFile() ? 'file' : 'folder') && fsyncSync(descriptor),
-  );
-  vi.spyOn(fs, 'renameSync').mockImplementation((from, to) => events.push(basename(to)) && renameSync(from, to));
-  await migrate(sample('kafka-legacy'), fresh(), { clusterUri: URI });
-  expect(events).toEqual(['file', '_metadata', 'out', 'folder', 'folder']);
 });
 
 describe('an input that changes mid-run', () => {

@@ -29,10 +29,6 @@ export function makeDraftFolder(output: string): string {
   return folder;
 }
 
-export function liveDrafts(): number {
-  return live.size;
-}
-
 export function releaseDraftFolder(folder: string): void {
   live.delete(folder);
 }

@@ -4,13 +4,12 @@ import { throwIfAborted } from '../../errors.js';
 import { inputChanged, outputExists } from '../faults.js';
 import { parseUri } from '../location.js';
 import { type Draft, type Entry, METADATA, type Range, type Store, type Transfer } from '../store.js';
-import { liveDrafts, makeDraftFolder, releaseDraftFolder, removeSnapshotFolder } from './draft-folders.js';
-import { assertUnchanged, errno, guarded, openUnchanged, pooledSync, type Sync, syncPath } from './files.js';
+import { makeDraftFolder, releaseDraftFolder, removeSnapshotFolder } from './draft-folders.js';
+import { assertUnchanged, errno, guarded, openUnchanged, sync, syncPath } from './files.js';
 
 const COPY_BUFFER_BYTES = 2 * 1024 * 1024;
 /** The kernel copies faster, but shows no progress and cannot be interrupted. */
 const KERNEL_COPY_BYTES = 256 * 1024 * 1024;
-const SMALL_BYTES = 1024 * 1024;
 const SYNC_EVERY_BYTES = 64 * 1024 * 1024;
 
 /**
@@ -45,7 +44,7 @@ export class LocalDraft implements Draft {
     return path.join(this.folder, name);
   }
 
-  write(name: string, bytes: Buffer, sync: Sync = pooledSync): Promise<void> {
+  write(name: string, bytes: Buffer): Promise<void> {
     return guarded(this.output, async () => {
       const descriptor = fs.openSync(this.add(name), 'wx');
       try {
@@ -136,12 +135,9 @@ export class LocalDraft implements Draft {
 
   async publish(metadata: Buffer): Promise<void> {
     const pending = `.${METADATA}.pending`;
-    // Starting the thread pool takes longer than syncing one small file, if there is nothing to overlap with.
-    const alone = this.names.length === 0 && metadata.length <= SMALL_BYTES && liveDrafts() === 1;
-    const sync = alone ? fs.fsyncSync : pooledSync;
     // The other files' names must be on disk before the metadata's. Both syncs can share the disk's flush.
     const others = this.names.length > 0 && guarded(this.output, () => syncPath(this.folder));
-    await Promise.all([others, this.write(pending, metadata, sync)]);
+    await Promise.all([others, this.write(pending, metadata)]);
     throwIfAborted(this.signal);
     await guarded(this.output, async () => {
       for (const name of this.names) fs.statSync(path.join(this.folder, name));
@@ -153,7 +149,7 @@ export class LocalDraft implements Draft {
         throw ['ENOTEMPTY', 'EEXIST', 'ENOTDIR'].includes(errno(error)) ? outputExists(this.output) : error;
       }
       try {
-        await Promise.all([syncPath(this.output, sync), syncPath(path.dirname(this.output), sync)]);
+        await Promise.all([syncPath(this.output), syncPath(path.dirname(this.output))]);
       } catch (error) {
         // A run that fails leaves no output.
         removeSnapshotFolder(this.output);

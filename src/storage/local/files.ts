@@ -56,14 +56,12 @@ export function assertUnchanged(file: Entry): void {
   if (statEntry(file.location)?.version !== file.version) throw inputChanged(file.location);
 }
 
-export type Sync = (descriptor: number) => void | Promise<void>;
-
-/** In the thread pool, so that several syncs overlap and share the disk's flushes. */
-export function pooledSync(descriptor: number): Promise<void> {
+/** In the thread pool, so that the syncs of concurrent drafts overlap and share the disk's flushes. */
+export function sync(descriptor: number): Promise<void> {
   return new Promise((resolve, reject) => fs.fsync(descriptor, (error) => (error ? reject(error) : resolve())));
 }
 
-export async function syncPath(location: string, sync: Sync = pooledSync): Promise<void> {
+export async function syncPath(location: string): Promise<void> {
   const descriptor = fs.openSync(location, 'r');
   try {
     await sync(descriptor);
