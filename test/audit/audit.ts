@@ -37,10 +37,11 @@ const counts = {
 try {
   for (const { seed, drawn } of cases) {
     const started = Date.now();
-    const flow = await startFlow(kafka, folder, `seed${seed}-`);
-    const played = await Promise.race([play(drawn, flow, kafka, jvms), overdue()]).catch((error) => ({ error }));
-    await flow.close();
-    for (const { transactionalId } of await flow.transactions('Ongoing')) await kafka.fence(transactionalId);
+    let played = await attempt(`seed${seed}-`, drawn);
+    for (let again = 0; again < 2 && flinkLostTheStop(drawn, played); again++) {
+      console.log(`${seed}: Flink's own stop failed, so the case is played again`);
+      played = await attempt(`seed${seed}-again${again}-`, drawn);
+    }
     console.log(
       `${seed}: ${Object.values(drawn).join(' ')} (${Math.round((Date.now() - started) / 1000)} s)\n    ${judge(drawn, played)}`,
     );
@@ -52,6 +53,23 @@ try {
 }
 console.log(counts);
 process.exitCode = counts.wrongSafe + counts.notPlayed > 0 || counts.falseAlarms * 20 > counts.rightlyEnded ? 1 : 0;
+
+async function attempt(prefix, drawn) {
+  const flow = await startFlow(kafka, folder, prefix);
+  const played = await Promise.race([play(drawn, flow, kafka, jvms), overdue()]).catch((error) => ({ error }));
+  await flow.close();
+  for (const { transactionalId } of await flow.transactions('Ongoing')) await kafka.fence(transactionalId);
+  return played;
+}
+
+/** On Flink 1.15 even a busy legacy consumer sometimes fails its stop, which leaves no savepoint to judge. */
+function flinkLostTheStop({ flink, api }, { error }) {
+  return (
+    flink === '1.15.4' &&
+    api === 'legacy' &&
+    /failed in \w+: .*CheckpointException: Task has failed/.test(error?.message)
+  );
+}
 
 /** A job's own Kafka client can hang, which must not hold up the other cases. */
 async function overdue() {
