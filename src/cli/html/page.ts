@@ -32,6 +32,8 @@ export interface Page {
 
 const MAX_BARS = 40;
 const MAX_ROWS = 2000;
+/** Only a cell with such a word may break inside it, or short columns would be squeezed to a letter. */
+const LONG_WORD = /\S{20}/;
 
 const STYLE = `
 :root { color-scheme: light dark; --line: #8884; --bar: #3b78c3; }
@@ -41,6 +43,7 @@ header { border-left: 6px solid var(--bar); background: color-mix(in srgb, var(-
 h1 { font-size: 1.35rem; margin: 0; } header p { margin: .25rem 0 0; } h2 { font-size: 1.05rem; margin: 2rem 0 .5rem; }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .1rem 1rem; } dt { opacity: .7; } dd { margin: 0; }
 table { border-collapse: collapse; width: 100%; } th, td { text-align: left; vertical-align: top; padding: .25rem .75rem .25rem 0; border-bottom: 1px solid var(--line); overflow-wrap: break-word; }
+td.long { overflow-wrap: anywhere; }
 .chart td { border: 0; vertical-align: middle; } .chart td:first-child { width: 38%; overflow-wrap: anywhere; } .chart td:last-child { width: 20%; font-variant-numeric: tabular-nums; }
 .track { background: var(--line); border-radius: 3px; } .bar { background: var(--bar); height: .9rem; border-radius: 3px; min-width: 2px; }
 li { margin: .25rem 0; } li b { color: var(--bar); }
@@ -78,7 +81,7 @@ function body(section: Section): string {
     return cut(section.diff.split('\n').filter(Boolean), MAX_ROWS, line, (lines) => `<pre>${lines}</pre>`);
   }
   const row = (cells: readonly string[], tag = 'td'): string =>
-    `<tr>${cells.map((cell) => `<${tag}>${text(cell)}</${tag}>`).join('')}</tr>`;
+    `<tr>${cells.map((cell) => `<${tag}${LONG_WORD.test(cell) ? ' class="long"' : ''}>${text(cell)}</${tag}>`).join('')}</tr>`;
   return cut(
     section.rows,
     MAX_ROWS,
