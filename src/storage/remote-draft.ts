@@ -52,6 +52,8 @@ export interface OutputFolder {
   isPublished(signal: AbortSignal): Promise<boolean>;
   /** Removes these entries, and what any run left half written. */
   tidy(names: readonly string[], signal: AbortSignal): Promise<void>;
+  /** Removes the folder if it is empty, on a store where a folder outlasts its files. */
+  removeIfEmpty?(signal: AbortSignal): Promise<void>;
 }
 
 /** Returns a new run's mark for an output. Without an identity, it shares its files with no other run. */
@@ -199,11 +201,15 @@ export class RemoteDraft implements Draft {
 
   /**
    * Removes the markers if another run has published. Finished files stay, for the next run or for one that is under
-   * way.
+   * way, unless they were only copied ahead.
    */
   discard(): Promise<void> {
     return cleanUp(async (signal) => {
-      if (await this.target.isPublished(signal)) await this.target.tidy([...this.markers], signal);
+      if (await this.target.isPublished(signal)) return this.target.tidy([...this.markers], signal);
+      if (!this.ahead) return;
+      await this.listOutput();
+      await this.target.tidy([...this.found.keys()], signal);
+      await this.target.removeIfEmpty?.(signal);
     });
   }
 }

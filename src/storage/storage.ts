@@ -1,8 +1,10 @@
 import { PscMigrateError, throwIfAborted } from '../errors.js';
+import { LocalEarlyFiles } from './local/early-files.js';
+import { withFileErrors } from './local/files.js';
 import { LocalStore } from './local/store.js';
 import { parseUri } from './location.js';
 import type { ObjectService } from './objects/service.js';
-import type { Draft, FileRange, StorageOptions, Store, StoreEntry } from './store.js';
+import type { Draft, EarlyFiles, FileRange, StorageOptions, Store, StoreEntry } from './store.js';
 
 /** Loads a store. `sources` is all stores as one, through which a store reads the files that it copies in. */
 type StoreLoader = (sources: Store, options: StorageOptions) => Promise<Store>;
@@ -94,5 +96,11 @@ export class Storage implements Store {
 
   async draft(output: string, identity: string): Promise<Draft> {
     return (await this.storeOf(output)).draft(output, identity);
+  }
+
+  /** Starts bringing files to an output that is yet to be written. */
+  async earlyFiles(output: string): Promise<EarlyFiles> {
+    if (parseUri(output)) return this.draft(output, (await import('./remote-draft.js')).COPIED_AHEAD);
+    return withFileErrors(output, () => new LocalEarlyFiles(output, this, this.options.signal));
   }
 }

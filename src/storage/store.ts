@@ -58,6 +58,12 @@ export interface Draft {
   discard(): Promise<void>;
 }
 
+/**
+ * Files that are brought to an output before its draft begins. That draft takes a file over if it has the same name and
+ * size, and removes the rest. `discard` removes them all, unless the output has been published.
+ */
+export type EarlyFiles = Omit<Draft, 'publish'>;
+
 export interface StorageOptions {
   readonly signal?: AbortSignal;
   /** The WebHDFS address that serves `hdfs://` locations, such as `http://namenode:9870`. */

@@ -2,7 +2,6 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { COPIED_AHEAD } from '../../src/storage/remote-draft.js';
 import { Storage } from '../../src/storage/storage.js';
 import { type Draft, wholeFile } from '../../src/storage/store.js';
 import { scratch } from './cli.js';
@@ -122,7 +121,7 @@ export function remoteStoreTests(server: () => Remote) {
     const [kept, obsolete, late] = await Promise.all(
       ['kept', 'obsolete', 'late'].map((name) => given(name, Buffer.from(name))),
     );
-    const ahead = await storage.draft(output, COPIED_AHEAD);
+    const ahead = await storage.earlyFiles(output);
     await Promise.all([ahead.bring('kept', kept, quiet), ahead.bring('obsolete', obsolete, quiet)]);
     const draft = await storage.draft(output, 'id');
     expect([await draft.bring('kept', kept, quiet), await draft.bring('late', late, quiet)]).toEqual([
@@ -132,7 +131,14 @@ export function remoteStoreTests(server: () => Remote) {
     await draft.publish(METADATA);
     expect((await remote.names(output)).sort()).toEqual(['_metadata', 'kept', 'late']);
     await holds('kept', Buffer.from('kept'));
-    expect((await failure(storage.draft(output, COPIED_AHEAD))).code).toBe('OUTPUT_EXISTS');
+    expect((await failure(storage.earlyFiles(output))).code).toBe('OUTPUT_EXISTS');
+  });
+
+  test('removes the files that were copied ahead for an output that is given up', async () => {
+    const file = await given('file', Buffer.from('x'));
+    await (await storage.earlyFiles(output)).bring('copy', file, quiet);
+    await (await storage.earlyFiles(output)).discard();
+    expect([await storage.stat(output), await storage.stat(file.file.location)]).toEqual([undefined, file.file]);
   });
 
   test('reads a range and nothing more', async () => {

@@ -98,4 +98,8 @@ export class WebHdfsOutput implements OutputFolder {
   async tidy(names: readonly string[], signal: AbortSignal): Promise<void> {
     await Promise.all(unique([this.staging, ...names]).map((name) => this.remove(child(this.output, name), signal)));
   }
+
+  async removeIfEmpty(signal: AbortSignal): Promise<void> {
+    await this.client.withSignal(signal).json('DELETE', this.output, { op: 'DELETE', recursive: false });
+  }
 }
