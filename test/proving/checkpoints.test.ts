@@ -99,6 +99,18 @@ test('the checkpoints that follow a copied native savepoint restore, if the job 
   await expectOutput(flow, { committed: 1500 });
 });
 
+test.for([
+  { kind: 'a checkpoint', take: (flow) => haltUnderLoad(flow, { config: { ...ROCKSDB, ...UNALIGNED } }) },
+  { kind: 'a native savepoint', take: haltAtNativeSavepoint },
+])('the checkpoints of a job that claims $kind restore, if that was written with --for-claim', async ({ take }) => {
+  const flow = await newFlow();
+  const input = await take(flow);
+  const restore = await rewrite('edit', input, '--for-claim');
+  rmSync(input, { recursive: true });
+  await outlive(flow, { config: ROCKSDB, restore, claim: true });
+  await expectOutput(flow, { committed: 1500 });
+});
+
 const MERGED = { ...ROCKSDB, ...COMPRESSED, 'execution.checkpointing.file-merging.enabled': true };
 
 test.for([

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, expect, test } from 'vitest';
 import { inspect, readState } from '../../src/index.js';
 import { LONG, rewrite } from '../ground/cases.js';
+import { STATE_IN_FILES } from '../ground/flink.js';
 import { LOOPBACK, startChurn } from '../ground/keyed-jobs.js';
 import { expectChurnRows } from '../keyed/churn.js';
 import { fixture } from '../keyed/zoo.js';
@@ -116,4 +117,18 @@ test("ForSt's asynchronous states: the same rows, and no edit", LONG, async () =
   expect((await inspect(checkpoints[2])).operators.some(({ bytes }) => bytes.raw > 0)).toBe(true);
   const { code, stderr } = await cli(['edit', checkpoints[2], '--dry-run', '--drop-state', 'churn=list']);
   expect([code, stderr]).toEqual([1, expect.stringMatching(/ForSt does not restore/)]);
+});
+
+// ForSt goes on using claimed files in place, so it must not take any that Flink deletes with the snapshot.
+test.for([[[]], [['--for-claim']]])('ForSt goes on from a claimed output of edit %j', LONG, async ([flags]) => {
+  const options = { folder, jvms, config: { ...backend('forst'), ...STATE_IN_FILES }, asynchronous: true };
+  const { checkpoints } = await checkpointsOf('2.2.0', options);
+  const restore = await rewrite('edit', checkpoints[2], ...flags);
+  const job = await startChurn('2.2.0', { ...options, parallelism: 1, restore, claim: true });
+  await job.checkpoint();
+  await job.checkpoint();
+  await sleep(1000);
+  const later = await job.checkpoint().finally(job.cancel);
+  await expectSameRows(checkpoints.with(2, later), ['last', 'value', 'list', 'map']);
+  await (await startChurn('2.2.0', { ...options, parallelism: 1, restore: later })).cancel();
 });

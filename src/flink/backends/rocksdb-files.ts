@@ -5,13 +5,11 @@ import { hasCode, locate, type PscMigrateError } from '../../errors.js';
 import type { DatabaseFile, DatabaseFolder } from '../../rocksdb/files.js';
 import { mapConcurrently } from '../../storage/concurrency.js';
 import { CONCURRENT_READS } from '../files/state-files.js';
-import type { KeyedHandle } from '../handles/keyed.js';
+import type { RocksDbHandle } from '../handles/keyed.js';
 import { type DataHandle, dataOf } from '../handles/stream.js';
 import { keyedHandles } from '../handles/traverse.js';
 import type { Operator } from '../metadata.js';
 import type { Snapshot } from '../snapshot.js';
-
-export type RocksDbHandle = Extract<KeyedHandle, { kind: 'incremental' }>;
 
 /** A file that is not what RocksDB wrote. The error says where the file is, and whose. */
 interface DamagedFile {
@@ -46,9 +44,13 @@ async function openFile({ files, metadataFile }: Snapshot, data: DataHandle): Pr
 
 /**
  * Returns the RocksDB files of these operators that are plainly damaged, at the cost of one small read for each. A file
- * that is missing, or of an unknown kind, is not among them.
+ * that is missing, or of an unknown kind, is not among them. With `jobRuns`, a file may also vanish as it is read.
  */
-export async function damagedFiles(snapshot: Snapshot, operators: readonly Operator[]): Promise<DamagedFile[]> {
+export async function damagedFiles(
+  snapshot: Snapshot,
+  operators: readonly Operator[],
+  { jobRuns = false } = {},
+): Promise<DamagedFile[]> {
   const files = operators.flatMap(({ id, subtasks }) =>
     subtasks.flatMap(({ index, keyed }) =>
       keyedHandles(keyed).flatMap((handle) => {
@@ -67,6 +69,7 @@ export async function damagedFiles(snapshot: Snapshot, operators: readonly Opera
     } catch (thrown) {
       const error = locate(thrown, where);
       if (hasCode(error, 'MISSING_FILES', 'UNSUPPORTED', 'LIMIT_EXCEEDED')) return [];
+      if (jobRuns && hasCode(error, 'NOT_FOUND', 'INPUT_CHANGED')) return [];
       if (hasCode(error, 'DAMAGED')) return [{ name, error }];
       throw error;
     }

@@ -3,7 +3,7 @@ import type { Finding, FindingCode } from '../../findings/index.js';
 import { child, flinkUri, normalise } from '../../storage/location.js';
 import { type FileRange, METADATA, wholeFile } from '../../storage/store.js';
 import { plural } from '../../words.js';
-import type { KeyedHandle } from '../handles/keyed.js';
+import { isTable, type KeyedHandle, type RocksDbHandle } from '../handles/keyed.js';
 import type { OperatorHandle } from '../handles/operator.js';
 import { type DataHandle, dataOf, type FileHandle, stagedFile } from '../handles/stream.js';
 import { fileHandles, type HandleMapping, keyedHandles, mapSubtask } from '../handles/traverse.js';
@@ -12,6 +12,9 @@ import type { Snapshot } from '../snapshot.js';
 
 /** `reference` leaves the files that are carried over where they are. */
 export type RelocationMode = 'link' | 'copy' | 'reference';
+
+/** Returns the handle that takes one's place in the output. */
+type MoveHandle = (handle: DataHandle) => DataHandle;
 
 /**
  * Returns a handle without the folders of merged files, which a self-contained snapshot does not have. A merged handle
@@ -92,7 +95,7 @@ export class Relocation {
     );
     if (this.mode === 'reference')
       this.referenced = new Set(ranges.map(({ file }) => file.location)).size - this.staged.size;
-    const data = (handle: DataHandle): DataHandle => moved.get(handle) ?? handle;
+    const data: MoveHandle = (handle) => moved.get(handle) ?? handle;
     const mapping: HandleMapping =
       this.mode === 'reference'
         ? { data }
@@ -128,27 +131,12 @@ export class Relocation {
    * shared files, and would list them there by a path that is relative to the wrong folder. So they are listed as private
    * files, which are restored alike and not built on, unless the output is for such a job and may have absolute paths.
    */
-  private withSharedFiles(
-    handle: NonNullable<KeyedHandle>,
-    moved: (handle: DataHandle) => DataHandle,
-  ): NonNullable<KeyedHandle> {
+  private withSharedFiles(handle: NonNullable<KeyedHandle>, moved: MoveHandle): NonNullable<KeyedHandle> {
     if (handle.kind === 'changelog') this.hasChangelog ||= keyedHandles(handle).length > 1;
     if (handle.kind !== 'incremental') return handle;
+    if (this.claimedFolder !== undefined) return this.withTablesShared(handle, moved, this.claimedFolder);
     // A native savepoint's handles are relative already, and stay the bytes that Flink wrote.
     this.isNativeSavepoint ||= handle.shared.some(({ stream }) => stream?.kind === 'relative');
-    const { claimedFolder } = this;
-    if (
-      claimedFolder !== undefined &&
-      handle.shared.every(({ stream }) => ['absolute', 'inline'].includes(stream?.kind ?? ''))
-    ) {
-      const shared = handle.shared.map((file) => {
-        if (file.stream?.kind !== 'absolute') return file;
-        const copy = moved(file.stream) as FileHandle;
-        return { ...file, stream: referenceTo(copy, child(claimedFolder, copy.path)) };
-      });
-      this.buildsOnFiles = true;
-      return { ...handle, shared };
-    }
     const outside = new Set(
       handle.shared.filter(({ stream }) => ['absolute', 'segment'].includes(dataOf(stream)?.kind ?? '')),
     );
@@ -157,6 +145,18 @@ export class Relocation {
       shared: handle.shared.filter((file) => !outside.has(file)),
       private: [...handle.private, ...outside],
     };
+  }
+
+  /** Lists a database's tables as shared files, by their absolute paths in `folder`. */
+  private withTablesShared(handle: RocksDbHandle, moved: MoveHandle, folder: string): RocksDbHandle {
+    const shared = [...handle.shared, ...handle.private.filter(isTable)].map((file) => {
+      const data = dataOf(file.stream);
+      if (!data || data.kind === 'inline') return file;
+      const copy = moved(data) as FileHandle;
+      this.buildsOnFiles = true;
+      return { ...file, stream: referenceTo(copy, child(folder, copy.path)) };
+    });
+    return { ...handle, shared, private: handle.private.filter((file) => !isTable(file)) };
   }
 
   findings(): Finding[] {
@@ -170,13 +170,19 @@ export class Relocation {
     if (this.isNativeSavepoint)
       warn(
         'native-claim',
-        "A job that restores a native RocksDB savepoint in claim mode writes incremental checkpoints that cannot be restored, with or without this tool. Use Flink's default, NO_CLAIM.",
+        "A job that restores a native RocksDB savepoint in claim mode writes incremental checkpoints that cannot be restored, as with Flink's own savepoint. Use Flink's default, NO_CLAIM.",
       );
     if (this.buildsOnFiles)
       findings.push({
         severity: 'info',
         code: 'written-for-claim',
         message: `The job that claims ${this.claimedFolder} goes on using RocksDB's files there, and deletes them itself. Neither move nor delete that folder.`,
+      });
+    else if (this.claimedFolder !== undefined)
+      findings.push({
+        severity: 'info',
+        code: 'unused-setting',
+        message: "forClaim has no effect, since the output holds none of RocksDB's table files.",
       });
     if (this.hasChangelog)
       warn(

@@ -32,9 +32,16 @@ export const KEYED_TAGS = {
 
 type KeyedTag<Name extends keyof typeof KEYED_TAGS> = (typeof KEYED_TAGS)[Name];
 
-interface NamedStream {
+export interface NamedStream {
   readonly name: string;
   readonly stream: StreamHandle;
+}
+
+export type RocksDbHandle = Extract<KeyedHandle, { kind: 'incremental' }>;
+
+/** Tells whether one of an incremental handle's files is a table, which holds entries and never changes. */
+export function isTable({ name }: NamedStream): boolean {
+  return name.endsWith('.sst');
 }
 
 /** Where a subtask's keyed state is. Of the tags of one kind, the later ones add the optional fields. */

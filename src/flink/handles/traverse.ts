@@ -69,6 +69,15 @@ export function fileHandles({ operators }: Pick<Metadata, 'operators'>): FileHan
   return flatMapped(operators, ({ subtasks }) => filesOf(subtasks));
 }
 
+/** Returns the files that a checkpoint shares with later ones. */
+export function sharedFiles({ operators }: Pick<Metadata, 'operators'>): FileHandle[] {
+  return operators
+    .flatMap(({ subtasks }) => subtasks.flatMap(({ keyed }) => keyedHandles(keyed)))
+    .flatMap((handle) => (handle.kind === 'incremental' ? handle.shared : []))
+    .flatMap(({ stream }) => dataOf(stream) ?? [])
+    .filter((data) => data.kind !== 'inline');
+}
+
 /** What `mapSubtask` puts in the place of each kind of handle. */
 export interface HandleMapping {
   data(handle: DataHandle): StreamHandle;

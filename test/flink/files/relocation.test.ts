@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { expect, it } from 'vitest';
-import { fileHandles } from '../../../src/flink/handles/traverse.js';
+import { fileHandles, sharedFiles } from '../../../src/flink/handles/traverse.js';
 import { openSnapshot } from '../../../src/flink/snapshot.js';
 import { edit, inspect, migrate, verify } from '../../../src/index.js';
 import { scratch } from '../../support/cli.js';
@@ -31,6 +31,28 @@ it('makes a checkpoint that can be moved, and outlives its input', async () => {
   renameSync(output, moved);
   expect(new Set((await handlesOf(moved)).map(({ kind }) => kind))).toEqual(new Set(['relative']));
   expect((await verify(sample('kafka-checkpoint'), moved)).differences).toEqual([]);
+});
+
+it.each(['a checkpoint', 'its copy'])(
+  'lists the tables of %s as shared files of an output for a claim',
+  async (input) => {
+    const checkpoint = copyOf('kafka-checkpoint', scratch());
+    const tables = sharedFiles((await openSnapshot(checkpoint)).metadata).map(({ path }) => basename(path));
+    const source = input === 'its copy' ? (await rewritten(edit, checkpoint, {})).output : checkpoint;
+    const { output, result } = await rewritten(edit, source, { forClaim: true });
+    rmSync(source, { recursive: true });
+    expect(tables).not.toEqual([]);
+    expect(sharedFiles((await openSnapshot(output)).metadata).map(({ path }) => path)).toEqual(
+      tables.map((name) => `file://${output}/${name}`),
+    );
+    expect(codes(result)).toContain('written-for-claim');
+    expect((await verify(sample('kafka-checkpoint'), output)).differences).toEqual([]);
+  },
+);
+
+it('says that a snapshot without tables gains nothing from being written for a claim', async () => {
+  const { result } = await rewritten(edit, sample('kafka-files'), { forClaim: true });
+  expect(codes(result)).toContain('unused-setting');
 });
 
 it('gives an unedited savepoint back byte for byte', async () => {
