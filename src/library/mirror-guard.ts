@@ -6,6 +6,7 @@ import {
   type CheckedPartition,
   type CheckResult,
   checkJob,
+  copyConnection,
   hasBrokers,
   type MirrorReport,
   offsetLookup,
@@ -42,7 +43,7 @@ import type { Plan } from '../migration/plan/model.js';
 import type { Notes } from '../migration/plan/notes.js';
 import type { PlannedRewrite } from '../migration/planner.js';
 import { chosenOffsetTest, knowledgeOf } from './broker-guard.js';
-import { connectionAfterMove, copyConnection } from './mirror.js';
+import { connectionAfterMove } from './mirror.js';
 import { criteriaOf } from './options.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;

@@ -1,5 +1,5 @@
 // What every call does with the options that name a mirror.
-import { type BrokerAccess, hasBrokers } from '../broker/index.js';
+import { type BrokerAccess, copyConnection, hasBrokers } from '../broker/index.js';
 import { usage } from '../errors.js';
 import { copyTopicRules } from '../migration/plan/clusters.js';
 import type { MirrorPlan, Plan } from '../migration/plan/model.js';
@@ -9,16 +9,6 @@ export function hasMirror({ mirror, mirrorConfig, mirrorTopics = [], offsetSyncs
   if (mirror !== undefined || mirrorConfig !== undefined) return true;
   if (mirrorTopics.length === 0 && offsetSyncs === undefined) return false;
   throw usage('A setting for a mirror is given, and no mirror.', "Give the copy's brokers as --mirror <host:port>.");
-}
-
-/** Returns the connection to the copy. Like a rule's brokers, it takes the old ones' properties if it has none. */
-export function copyConnection(connection: BrokerAccess, { mirror, mirrorConfig }: MirrorPlan): BrokerAccess {
-  return {
-    ...connection,
-    clusters: [],
-    bootstrapServers: mirror,
-    commandConfig: mirrorConfig ?? connection.commandConfig,
-  };
 }
 
 /** Returns the connection for a snapshot whose offsets are the copy's already. Its sinks stay with the old brokers, if any. */

@@ -1,5 +1,5 @@
 // What a cutover does differently where the new job reads a mirror's copy of the old one's topics.
-import type { BrokerAccess } from '../../broker/index.js';
+import { type BrokerAccess, copyConnection } from '../../broker/index.js';
 import { committerOf } from '../../job-graph/model.js';
 import { copyTopicRules, copyTopics } from '../../migration/plan/clusters.js';
 import type { ClusterRule, Edit, MirrorPlan } from '../../migration/plan/model.js';
@@ -30,8 +30,7 @@ export function mirrorStateOf({ mirror, check }: CheckedRewrite, { new: job }: J
 /** Returns the connection to the copy's cluster alone, or undefined without a mirror. */
 export function copyBrokers({ journal, rewrite, brokers }: CutoverContext): BrokerAccess | undefined {
   const { bootstrapServers } = journal.state.mirror ?? {};
-  if (bootstrapServers === undefined) return undefined;
-  return { ...brokers, clusters: [], bootstrapServers, commandConfig: rewrite.mirrorConfig ?? brokers.commandConfig };
+  return bootstrapServers === undefined ? undefined : copyConnection(brokers, { ...rewrite, mirror: bootstrapServers });
 }
 
 /** Tells whether an operator of the new job must use the copy's cluster. `start` has the offsets that it was given. */
