@@ -78,17 +78,41 @@ export interface JobPlatform extends Platform {
   readonly graphs: JobGraphs;
   /** Tries what the move and the fallback will need of it, and throws a refusal if anything fails. */
   rehearse(oldSettings: ReadonlyMap<string, string>): Promise<NewClusterFacts>;
+  /** Present where the platform itself starts the new job, under the id that the journal has for it. */
+  readonly claiming?: {
+    /** The restore mode that the job's command asks for, unless that is CLAIM. */
+    readonly otherMode?: string;
+    /** Gets ready to start the job from this snapshot in CLAIM mode, and returns why it cannot be, if it cannot. */
+    prepare(snapshot: string): Promise<string | undefined>;
+  };
   /** Does now what would otherwise be done while the job is down, such as uploading the new job's files. */
   beforeStop(): Promise<void>;
   close(): void;
 }
 
+/** What says where an attempt keeps its files. */
+export interface AttemptPlace {
+  readonly folder: string;
+  readonly journal: Pick<Journal, 'state'>;
+}
+
 /** Returns a path in this attempt's folder. Each job's restore path is fixed, so that its request can be captured early. */
 export function attemptPath(
-  { folder, journal }: Pick<CutoverContext, 'folder' | 'journal'>,
-  name: JobSide | 'rehearsal' | 'rehearsal-new' | 'stop' | `${string}.json`,
+  { folder, journal }: AttemptPlace,
+  name: JobSide | 'claimed' | 'rehearsal' | 'rehearsal-new' | 'stop' | `${string}.json`,
 ): string {
   return flinkUri(child(child(folder, journal.state.attempt), name));
+}
+
+/** Returns the snapshot that Flink is given for the new job. */
+export function newJobSnapshot(context: AttemptPlace): string {
+  return context.journal.state.claimedCopy ?? attemptPath(context, 'new');
+}
+
+export function editsKeyedState({ rewrite }: CutoverContext): boolean {
+  return (rewrite.edits ?? []).some(
+    ({ op }) => op === 'rename-class' || op === 'max-parallelism' || op === 'drop-state',
+  );
 }
 
 /** Returns the content of a JSON file in this attempt's folder, or undefined if there is no such file. */

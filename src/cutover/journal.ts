@@ -44,6 +44,8 @@ export class Journal {
   private readonly heartbeat = setInterval(() => this.write({}).catch(() => undefined), HEARTBEAT_MS).unref();
   /** Set once another run has taken over. */
   superseded = false;
+  /** How the attempt before this one was left, if it never stopped the job. */
+  abandoned: JournalState | undefined;
 
   private constructor(
     private readonly storage: Storage,
@@ -69,6 +71,7 @@ export class Journal {
       count,
       begun ?? { step: 'prepare', attempt: `attempt-${count + 1}`, newJobId: newId(), fallbackJobId: newId() },
     );
+    journal.abandoned = begun ? undefined : entry?.state;
     await journal.write({}).catch((error: unknown) => {
       journal.stop();
       throw error;

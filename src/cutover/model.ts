@@ -127,6 +127,11 @@ export interface CutoverResult {
   readonly savepoint?: string;
   /** What the running job was started from. */
   readonly restoredFrom?: string;
+  /**
+   * The copy of `restoredFrom` that Flink was given in its place. The new job has claimed it: its checkpoints use the
+   * files there, and Flink deletes them.
+   */
+  readonly claimedCopy?: string;
   /** The time from the savepoint's trigger until Flink called the new job `RUNNING`. */
   readonly downtimeMs?: number;
   /** The time from that trigger until all the new job's subtasks ran. */

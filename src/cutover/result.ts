@@ -48,6 +48,13 @@ function runningJobOf(context: CutoverContext, status: CutoverResult['status']):
   }
 }
 
+/** Never returns the claimed copy, since people read a job's snapshot after the move, or delete it. */
+function restoredFromOf(context: CutoverContext, status: CutoverResult['status']): string | undefined {
+  const { restoredFrom, claimedCopy } = context.journal.state;
+  if (status === 'stranded') return undefined;
+  return claimedCopy !== undefined && restoredFrom === claimedCopy ? attemptPath(context, 'new') : restoredFrom;
+}
+
 export async function resultOf(context: CutoverContext, ending: CutoverEnding): Promise<CutoverResult> {
   const {
     journal: { state },
@@ -66,7 +73,8 @@ export async function resultOf(context: CutoverContext, ending: CutoverEnding): 
     next: nextOf(context, ending),
     running: runningJobOf(context, status),
     savepoint: state.savepoint,
-    restoredFrom: status === 'stranded' ? undefined : state.restoredFrom,
+    restoredFrom: restoredFromOf(context, status),
+    claimedCopy: isNew ? state.claimedCopy : undefined,
     downtimeMs: isNew ? state.downtimeMs : undefined,
     restoredMs: isNew ? state.restoredMs : undefined,
     mirrorOffsets: await readMirrorOffsets(context).catch(() => undefined),

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PscMigrateError, reasonOf, throwIfAborted } from '../errors.js';
-import { attemptPath, type CutoverContext, type JobGraphs, type JobPlatform, waitMsOf } from './context.js';
+import { type CutoverContext, type JobGraphs, type JobPlatform, newJobSnapshot, waitMsOf } from './context.js';
 import { hasEnded, type JobSummary, UnansweredError } from './flink/rest.js';
 import { newId } from './journal.js';
 import { type CutoverPlan, type CutoverResult, type CutoverSettings, refused } from './model.js';
@@ -15,7 +15,7 @@ import { tryWayBack, writeForOldJob } from './work/backward.js';
 import { confirmNewJob } from './work/confirm.js';
 import { writeForNewJob } from './work/forward.js';
 import { awaitOldJob } from './work/old-job-watch.js';
-import { copyWhileRunning } from './work/state-files.js';
+import { copyWhileRunning, removeUnusedCopies } from './work/state-files.js';
 
 export interface RunSettings extends Pick<CutoverSettings, 'dryRun' | 'confirm'> {
   /** Captures or reads the jobs. */
@@ -34,6 +34,7 @@ export async function runCutover(context: CutoverContext, settings: RunSettings)
     return resultOf(context, { status: step, reason: journal.state.failure });
   }
   const resumed = step !== 'prepare';
+  if (journal.abandoned) await removeUnusedCopies(context, journal.abandoned);
   if (resumed && settings.dryRun)
     throw refused(
       `An earlier cutover of this job stands at the step "${step}", so there is nothing to rehearse.`,
@@ -62,6 +63,7 @@ export async function runCutover(context: CutoverContext, settings: RunSettings)
     return await resultOf(context, { status: 'stranded', reason, next, plan });
   } finally {
     platform?.close();
+    await removeUnusedCopies(context, journal.state);
   }
 }
 
@@ -123,7 +125,7 @@ function moveOf(context: CutoverContext, platform: JobPlatform): MoveContext {
     journal: context.journal,
     done: (step, message) => context.log.done(step, message),
     clock: { now: () => performance.now(), sleep },
-    newSnapshot: attemptPath(context, 'new'),
+    newSnapshot: newJobSnapshot(context),
     waitMs: waitMsOf(context, graphs),
     checkpointMs: 3 * (graphs.new.checkpoints?.intervalMs ?? 0) + 3000,
     acceptDataLoss: context.acceptDataLoss,

@@ -6,7 +6,6 @@ import { openSnapshot, type Snapshot } from '../flink/snapshot.js';
 import { baseName, child, flinkUri, normalise, parent } from '../storage/location.js';
 import { METADATA } from '../storage/store.js';
 import { attemptPath, type CutoverContext, createAttemptFile, readAttemptFile } from './context.js';
-import { newestAbove } from './steps/identity.js';
 import { type Answer, type SnapshotRef, unknown, yes } from './steps/platform.js';
 
 /** Two stores' clocks may differ by this much. */
@@ -73,6 +72,11 @@ export async function findCheckpoints(
   context: CutoverContext,
   search: CheckpointSearch,
 ): Promise<Answer<SnapshotRef[]>> {
+  const found = await openCheckpoints(context, search);
+  return found.is === 'yes' ? yes(found.value.map(refOf)) : found;
+}
+
+async function openCheckpoints(context: CutoverContext, search: CheckpointSearch): Promise<Answer<Snapshot[]>> {
   const { journal } = context;
   const { checkpointFolder, rehearsedAt = 0 } = journal.state;
   try {
@@ -87,13 +91,13 @@ export async function findCheckpoints(
     const guessed = search.operatorIds
       ? (await newJobFolders(context)).filter((folder) => !folders.includes(folder))
       : [];
-    const found: SnapshotRef[] = [];
+    const found: Snapshot[] = [];
     for (const folder of unique([...folders, ...guessed])) {
       const snapshot = await newestIn(context, folder);
       if (!snapshot && reported.includes(folder))
         return unknown(`Flink has written a checkpoint to ${folder}, and none is to be seen there from here.`);
       if (!snapshot || snapshot.metadataFile.modified < rehearsedAt - CLOCK_SKEW_MS) continue;
-      if (!guessed.includes(folder) || isOfJob(snapshot, search.operatorIds ?? [])) found.push(refOf(snapshot));
+      if (!guessed.includes(folder) || isOfJob(snapshot, search.operatorIds ?? [])) found.push(snapshot);
     }
     return yes(found);
   } catch (error) {
@@ -101,10 +105,11 @@ export async function findCheckpoints(
   }
 }
 
-/** Returns the old job's newest checkpoint, or undefined if none can be read from here. */
-export async function newestOldCheckpoint(context: CutoverContext): Promise<SnapshotRef | undefined> {
-  const found = await findCheckpoints(context, { jobIds: [context.jobId] });
-  return found.is === 'yes' ? newestAbove(found.value, -1n) : undefined;
+/** Opens the old job's newest checkpoint, or returns undefined if none can be read from here. */
+export async function newestOldCheckpoint(context: CutoverContext): Promise<Snapshot | undefined> {
+  const found = await openCheckpoints(context, { jobIds: [context.jobId] });
+  if (found.is !== 'yes') return undefined;
+  return found.value.sort((a, b) => Number(b.metadata.checkpointId - a.metadata.checkpointId))[0];
 }
 
 /** Returns those of the folders for checkpoints that exist. */

@@ -21,8 +21,11 @@ export function backendNamed(name: string | undefined): string | undefined {
   return /hashmap|^filesystem$|^jobmanager$|^(Fs|Memory)StateBackend$/i.test(name) ? 'hashmap' : name;
 }
 
+/** The keys that say whether a job claims the snapshot that it restores. Flink 1.20 has brought the first, and prefers it. */
+export const RESTORE_MODE_KEYS = ['execution.state-recovery.claim-mode', 'execution.savepoint-restore-mode'];
+
 /** Tells whether a job owns, and later deletes, the snapshot that it restores. */
 export function claimsSnapshot(setting: FlinkSettingLookup): boolean {
-  const mode = setting('execution.state-recovery.claim-mode') ?? setting('execution.savepoint-restore-mode');
+  const mode = RESTORE_MODE_KEYS.map((key) => setting(key)).find((value) => value !== undefined);
   return mode?.toUpperCase() === 'CLAIM';
 }

@@ -20,6 +20,7 @@ export function drawCutover(seed: number): Scenario {
     ['modern', 'modern'],
   ]);
   const current = ['routing', 'bounded'].includes(shape);
+  const checkpoints = pick('checkpoints', ['heap', 'heap', 'incremental', 'unaligned']);
   return {
     from: current ? 'modern' : from,
     // PSC's legacy consumer cannot restore with a pattern.
@@ -30,7 +31,8 @@ export function drawCutover(seed: number): Scenario {
     uids: edit !== undefined || pick('uids', [true, true, false]),
     exactlyOnce: pick('guarantee', [true, true, true, true, false]),
     clusters: fault === 'sink-brokers-not-given' ? 'apart' : pick('clusters', ['one', 'one', 'one', 'apart', 'alias']),
-    checkpoints: pick('checkpoints', ['heap', 'heap', 'incremental', 'unaligned']),
+    checkpoints,
+    stateInFiles: checkpoints === 'incremental',
     input:
       fault === 'no-read-committed'
         ? 'transactional'

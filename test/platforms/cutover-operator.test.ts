@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFailed, test } from 'vitest';
 import { useBroker } from '../ground/cases.js';
+import { INCREMENTAL, STATE_IN_FILES } from '../ground/flink.js';
 import { until } from '../ground/jvm.js';
 import { NEW_CLIENT } from '../ground/moves.js';
 import { scratch } from '../support/cli.js';
@@ -170,6 +171,18 @@ for (const release of ['1.15', '1.12'] as const)
       expect((await cutoverEnds('fell-back', to({}, { image: 'missing' }).words, { env })).reason).toMatch(
         /does not come up/,
       );
+      await finish();
+    });
+
+    test('a job in CLAIM mode builds on a copy of its snapshot, and goes back from there', async () => {
+      const { kubernetes } = holder;
+      const config = { ...INCREMENTAL, ...STATE_IN_FILES, 'execution.savepoint-restore-mode': 'CLAIM' };
+      const { to, env, name, finish } = await deploy(kubernetes, SETUPS[release][0], 'modern', { config });
+      const moved = await cutoverKilledAt(['stop', 'commit'], 'moved', to({ config }).words, { env });
+      expect(moved.claimedCopy).toMatch(/attempt-\d+\/claimed$/);
+      expect((await kubernetes.get(name)).spec.job.initialSavepointPath).toBe(moved.claimedCopy);
+      await kubernetes.runningJob(name);
+      await cutoverEnds('moved', wordsBack(moved), { env });
       await finish();
     });
 

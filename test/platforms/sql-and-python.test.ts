@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { captureSubmission } from '../../src/job-graph/capture/capture.js';
 import { NEEDS_PSC, useBroker } from '../ground/cases.js';
+import { INCREMENTAL } from '../ground/flink.js';
 import { line } from '../ground/moves.js';
 import { forPsc, sqlOf } from '../ground/sql.js';
 import { cli, scratch } from '../support/cli.js';
@@ -146,15 +147,22 @@ test('a Python program that waits for its job reaches no cluster', async () => {
   await expectUntouched();
 });
 
-test.for(Object.keys(CLIENTS))('a job of %s moves from the shaded connector to PSC', NEEDS_PSC, async (client) => {
+test.for([
+  ['the SQL client', 'the heap'],
+  ['the SQL client', 'RocksDB'],
+  ['PyFlink', 'the heap'],
+])('a job of %s on %s moves from the shaded connector to PSC', NEEDS_PSC, async ([client, backend]) => {
   const workload = await startWorkload(ground);
   const { home, url } = session;
   const { command, id } = CLIENTS[client];
-  const script = scriptOf(workload, id);
+  const settings = Object.entries(backend === 'RocksDB' ? INCREMENTAL : {});
+  const script = settings.map(([key, value]) => `SET '${key}' = '${value}';\n`).join('') + scriptOf(workload, id);
   const old = await command({ home, script, jar: await shadedConnector() });
   const next = await command({ home, script: await forPsc(script), jar: (await distribution()).connectors });
   await run(old);
   const jobId = await runningJob(url);
+  // Enough keys for table files.
+  if (backend === 'RocksDB') await workload.flow.produce(10_000, workload.flow.inputs, 10_000);
   await workload.flowing();
   const { json, stdout, stderr } = await timed('cutover', () =>
     cli([
@@ -163,6 +171,7 @@ test.for(Object.keys(CLIENTS))('a job of %s moves from the shaded connector to P
     ]),
   );
   expect(json?.status, stderr + stdout.slice(0, 3000)).toBe('moved');
+  expect(json.claimedCopy !== undefined).toBe(backend === 'RocksDB');
   expect(await liveJobs(url)).toMatchObject([{ jid: json.running.jobId }]);
   await workload.finish();
 });

@@ -88,21 +88,27 @@ export async function startProxy(upstream: string) {
   };
 }
 
-/** Passes connections on to a loopback port, and while `cut` is set drops them all. */
+/** Passes connections on to a loopback port, and while `cut` is set drops them all. `delay` holds back all data. */
 export async function startTcpProxy(port: number, upstream: () => number) {
   const sockets = new Set();
-  let cut = false;
+  let [cut, delayMs] = [false, 0];
   const server = createTcpServer((socket) => {
     if (cut) return socket.destroy();
     const pair = [socket, connect(upstream(), '127.0.0.1')];
     for (const [index, one] of pair.entries()) {
       sockets.add(one);
       one.on('error', () => undefined).on('close', () => pair[1 - index].destroy());
-      one.pipe(pair[1 - index]);
+      one.on('data', (chunk) => {
+        one.pause();
+        setTimeout(() => pair[1 - index].write(chunk, () => one.resume()), delayMs);
+      });
     }
   }).listen(port, '127.0.0.1');
   await once(server.unref(), 'listening');
   return {
+    delay(ms: number) {
+      delayMs = ms;
+    },
     cut(value = true) {
       cut = value;
       if (cut) for (const socket of sockets) socket.destroy();

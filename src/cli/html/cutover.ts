@@ -14,6 +14,7 @@ export function cutoverPage(result: CutoverResult): Page {
     'Way of stopping': plan?.stop,
     Savepoint: result.savepoint,
     'Restored from': result.restoredFrom,
+    'Claimed copy': result.claimedCopy,
     Journal: result.folder,
   };
   return {

@@ -1,8 +1,9 @@
 // The platform for a session cluster. Jobs are started with the requests that Flink's own command line built, and ended
 // over REST.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { releaseOf } from '../../flink/releases.js';
-import { captureSubmission, type Submission } from '../../job-graph/capture/capture.js';
+import type { Submission } from '../../job-graph/capture/capture.js';
 import { plural } from '../../words.js';
 import {
   attemptPath,
@@ -10,6 +11,7 @@ import {
   type JobGraphs,
   type JobPlatform,
   type NewClusterFacts,
+  newJobSnapshot,
 } from '../context.js';
 import type { OpenRequest } from '../flink/http.js';
 import { allRunning, type FlinkClient, hasEnded, type JobSummary, poll } from '../flink/rest.js';
@@ -19,33 +21,41 @@ import { noteReplayedStop, snapshotAt, stopSavepoints } from '../snapshots.js';
 import { type Answer, DONE, type JobSide, no, type SeenJob, type SnapshotRef, yes } from '../steps/platform.js';
 import { jobIdOf, oldJobCheckpoints, orUnknown, startedJobCheckpoints } from './flink-jobs.js';
 import { assertNoOperator, assertTakesJobs } from './ownership.js';
+import { captureJob, type JobCommands, otherRestoreMode } from './submissions.js';
 
-export interface SessionSettings {
-  readonly commands: Readonly<Record<JobSide, readonly string[]>>;
-  /** How long each job's `main` may take. */
-  readonly timeoutMs?: number;
+export interface SessionSettings extends JobCommands {
   readonly unmanaged: boolean;
 }
-
-/** The way back needs the new job's last checkpoint. Flink 1.15 knows only this key, and Flink 2 reads it too. */
-const RETAINED = { 'execution.checkpointing.externalized-checkpoint-retention': 'RETAIN_ON_CANCELLATION' };
-/** A job claims its snapshot only if its own command says so, and not by the settings of this machine. */
-const UNCLAIMED = { 'execution.savepoint-restore-mode': 'NO_CLAIM', 'execution.state-recovery.claim-mode': 'NO_CLAIM' };
 
 /** Captures both jobs' submissions, which runs their `main`, and returns the platform that sends them. */
 export async function sessionPlatform(context: CutoverContext, settings: SessionSettings): Promise<JobPlatform> {
   const { clusters, journal } = context;
   if (journal.state.step === 'prepare') await assertSessions(context, settings.unmanaged);
   // Both must have ended before a failure is reported, or the other's process would outlive the run.
-  const captures = await Promise.allSettled(
-    (['new', 'old'] as const).map((side) => captureJob(context, settings, side, attemptPath(context, side))),
-  );
-  const [next, old] = captures.map((result) => {
+  const captures = await Promise.allSettled([
+    captureJob(context, settings, 'new', newJobSnapshot(context), { claim: journal.state.claimedCopy !== undefined }),
+    captureJob(context, settings, 'old', attemptPath(context, 'old')),
+  ]);
+  let [next, old] = captures.map((result) => {
     if (result.status === 'rejected') throw result.reason;
     return result.value;
   }) as [Submission, Submission];
   const graphs = { new: next.job, old: old.job };
   let preuploaded: OpenRequest | undefined;
+
+  /**
+   * Captures the new job once more. Its `main` may choose other ids for its clients each time, so this graph takes the
+   * first one's place. So far the rehearsal has used only the job's own settings.
+   */
+  async function prepareClaim(snapshot: string): Promise<string | undefined> {
+    const again = await captureJob(context, settings, 'new', snapshot, { claim: true });
+    if (!again.restore?.claimed) return 'its code sets its own restore mode';
+    if (!isDeepStrictEqual({ ...again.job, name: '', operators: [] }, { ...next.job, name: '', operators: [] }))
+      return 'its command gives the job other settings each time';
+    next = again;
+    graphs.new = again.job;
+    return undefined;
+  }
 
   async function start(side: JobSide, snapshot: string): Promise<Answer> {
     const ready = side === 'new' ? next : old;
@@ -82,6 +92,7 @@ export async function sessionPlatform(context: CutoverContext, settings: Session
   return {
     graphs,
     clusterEndsWithJob: false,
+    claiming: { otherMode: otherRestoreMode(settings.commands.new), prepare: prepareClaim },
     async rehearse() {
       const destination = await checkClusters(context, graphs);
       await clusters.new.tryUpload(next.request.body.length);
@@ -107,29 +118,6 @@ async function assertSessions({ clusters }: CutoverContext, unmanaged: boolean):
   assertNoOperator(settings, unmanaged);
   assertTakesJobs(clusters.old.name, settings);
   if (clusters.new !== clusters.old) assertTakesJobs(clusters.new.name, await clusters.new.settings());
-}
-
-/** Captures the request that starts a side's job from `restore`, under the id that the journal has for it. */
-async function captureJob(
-  context: CutoverContext,
-  { commands, timeoutMs }: SessionSettings,
-  side: JobSide,
-  restore: string,
-): Promise<Submission> {
-  const jobId = jobIdOf(context, side);
-  const settings = { '$internal.pipeline.job-id': jobId, ...UNCLAIMED, ...(side === 'new' && RETAINED) };
-  const submission = await captureSubmission(commands[side], { signal: context.signal, timeoutMs, restore, settings });
-  if (submission.jobId !== jobId || submission.restore?.path !== restore)
-    throw refused(
-      `The ${side} job's code sets its own job id or savepoint, so it would not start from the migrated state.`,
-      'Take that out of its code, and leave it to the command line.',
-    );
-  if (submission.restore.lenient)
-    context.log.warn(
-      'lenient-restore',
-      `The ${side} command allows state that is not restored. The snapshot is checked against the job, so leave that flag out.`,
-    );
-  return submission;
 }
 
 /**

@@ -6,26 +6,25 @@ import { type Finding, hasTrait, isError } from '../../findings/index.js';
 import { releaseNumber, releaseOf } from '../../flink/releases.js';
 import { committingGroup } from '../../job-graph/client-settings.js';
 import { eventTimeOperators } from '../../job-graph/event-time.js';
-import { backendNamed, backendSetting, claimsSnapshot } from '../../job-graph/flink-settings.js';
 import { byStateId, quotedName } from '../../job-graph/model.js';
 import { sinksWithoutTransactions } from '../../job-graph/sinks.js';
 import type { Inspection } from '../../migration/inspect.js';
 import { parseTopicUris } from '../../migration/job/jobs.js';
 import { label, some } from '../../words.js';
-import type { CutoverContext, JobGraphs, JobPlatform, NewClusterFacts } from '../context.js';
+import type { CutoverContext, JobGraphs, JobPlatform } from '../context.js';
 import { haveWatermarks, lateRecords } from '../flink/metrics.js';
 import type { JobSummary } from '../flink/rest.js';
 import { type CheckedRewrite, type CutoverPlan, refused, type SnapshotChoice, type StopWay } from '../model.js';
 import { isOvertaken } from '../snapshots.js';
-import { chooseSnapshot } from '../steps/snapshot-kind.js';
 import type { JournalState } from '../steps/state.js';
 import { mirrorStateOf } from '../work/mirror.js';
 import { findPins, pinEdits } from '../work/pins.js';
-import { describeFiles } from '../work/state-files.js';
 import { doubtOfWayBack, hasLegacy, obstacleToWayBack, rewriteBack, withoutAdvice } from '../work/way-back.js';
 import { planWayBack } from './back-plan.js';
 import { locateCheckpoints } from './checkpoints.js';
+import { describeFiles } from './dependence.js';
 import { assertCanBeConfirmed, assertIsRunningJob } from './fit.js';
+import { chooseKind, planFiles } from './handover.js';
 import { type RehearsalSnapshot, withRehearsalSnapshot } from './snapshot.js';
 
 /**
@@ -42,6 +41,7 @@ export async function rehearse(context: CutoverContext, platform: JobPlatform, j
   const destination = await platform.rehearse(settings);
   await locateCheckpoints(context, graphs, destination, settings);
   const snapshot = await chooseKind(context, graphs, destination);
+  const fileFacts = await planFiles(context, platform, destination, snapshot.kind);
   // The first request makes the job manager fetch the metrics that are read afterwards.
   await oldEventTime(context, graphs, job);
   log.done('fit', 'The clusters fit both jobs.');
@@ -60,7 +60,7 @@ export async function rehearse(context: CutoverContext, platform: JobPlatform, j
   const { stop, exact } = wayOfStopping(context, graphs, old, snapshot);
   warnOfUnseenUris(context, rehearsal, graphs);
   failUnprovableClusters(context, graphs);
-  describeFiles(context, snapshot.kind);
+  describeFiles(context, fileFacts);
   refuseFindings(context);
   const eventTime = await oldEventTime(context, graphs, job);
   await journal.write({
@@ -87,47 +87,6 @@ export async function rehearse(context: CutoverContext, platform: JobPlatform, j
   return plan;
 }
 
-/** Gathers the facts that decide what kind of snapshot the old job ends with, and returns the choice. */
-async function chooseKind(
-  context: CutoverContext,
-  graphs: JobGraphs,
-  destination: NewClusterFacts,
-): Promise<SnapshotChoice> {
-  const { clusters, jobId, journal, rewrite } = context;
-  const config = await clusters.old.checkpointConfig(jobId);
-  const newClaims = destination.claims?.new ?? claimsSnapshot(destination.setting);
-  const claims = newClaims || destination.claims?.old === true;
-  if (claims && rewrite.files === 'reference')
-    throw refused(
-      "A job claims the snapshot that it restores, and would delete the files of the old job's that this refers to.",
-      'Leave out --reference, or set NO_CLAIM.',
-    );
-  await journal.write({ claims: newClaims });
-  const legacy = graphs.old?.operators.some(
-    ({ role, connector, kind }) =>
-      role === 'source' && (connector ? connector.api === 'legacy' : kind.startsWith('StreamSource')),
-  );
-  const forLegacy = legacy ? 'only' : 'offered';
-  // A job file holds the settings of the machine that captured it, which need not be those of the job's own cluster.
-  const [ofJob, ofCluster] = [graphs.new.stateBackend, backendNamed(backendSetting(destination.setting))];
-  return chooseSnapshot(context.snapshot, {
-    oldBackend: backendNamed(config?.state_backend),
-    newBackend: ofJob ?? ofCluster ?? (destination.complete ? 'hashmap' : undefined),
-    oldFlink: releaseOf(journal.state.flinkVersion),
-    newFlink: releaseOf(graphs.new.flinkVersion),
-    sinksWithoutTransactions:
-      graphs.old && sinksWithoutTransactions(graphs.old).map(({ operator }) => quotedName(operator)),
-    editsKeyedState: (rewrite.edits ?? []).some(
-      ({ op }) => op === 'rename-class' || op === 'max-parallelism' || op === 'drop-state',
-    ),
-    retainsCheckpoints: config?.externalization?.enabled === true && !config.externalization.delete_on_cancellation,
-    unaligned: config?.unaligned_checkpoints === true,
-    changelog: config?.state_changelog_enabled === true,
-    claims,
-    checkpointEnding: destination.checkpointEnding === 'for-legacy' ? forLegacy : destination.checkpointEnding,
-  });
-}
-
 /**
  * Returns how often the old job drops late records and whether it has watermarks, or undefined if it uses no event
  * time.
@@ -151,10 +110,10 @@ async function tryMove(
   context: CutoverContext,
   graphs: JobGraphs,
   job: JobSummary,
-  { path, output }: RehearsalSnapshot,
+  { path, output, skipRocksDb }: RehearsalSnapshot,
 ): Promise<{ old: Inspection; rehearsal: CheckedRewrite }> {
   const { operations, files, brokers, journal, log } = context;
-  const old = await operations.inspect(path, { ...files, job: graphs.old });
+  const old = await operations.inspect(path, { ...files, job: graphs.old, skipRocksDb });
   if (old.missingFiles.length > 0) await operations.edit(path, '', { ...files, dryRun: true });
   log.add(old.findings.filter(({ code }) => code === 'damaged-file'));
   if (graphs.old)

@@ -26,8 +26,8 @@ export function lineageOf(
 }
 
 /**
- * Returns the last parts of a path, which name the move, the attempt and the side. Flink spells the scheme and the
- * slashes in its own way.
+ * Returns the last parts of a path, which name the move, the attempt and the side, or else the job. Flink spells the
+ * scheme and the slashes in its own way.
  */
 function tail(path: string): string {
   return path

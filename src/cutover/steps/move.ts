@@ -53,7 +53,7 @@ export interface MoveContext {
   /** Records that a step has ended. */
   done(step: string, message: string): void;
   readonly clock: { now(): number; sleep(ms: number): Promise<void> };
-  /** Where the new job's snapshot goes. */
+  /** The snapshot that the new job is started from. */
   readonly newSnapshot: string;
   /** How long a job may take to appear and prove itself. */
   readonly waitMs: number;

@@ -42,8 +42,8 @@ export const journalStateSchema = z.object({
   /** How the old job is ended, and in which format its savepoint is. */
   way: z.enum(['stop', 'cancel-with-savepoint', 'checkpoint-and-cancel']).optional(),
   format: z.enum(['canonical', 'native']).optional(),
-  /** Whether the new job claims its snapshot. */
-  claims: flag,
+  /** The place of the copy of its snapshot that the new job claims, if it gets one. See `rehearsal/claim.ts`. */
+  claimedCopy: text,
   /** The old cluster's release. */
   flinkVersion: text,
   /** The offsets that take the place of markers such as `latest`. See `work/pins.ts`. */
@@ -76,6 +76,8 @@ export const journalStateSchema = z.object({
   otherGraph: flag,
 
   // The stop.
+  /** Whether files may have been brought to the new job's snapshots while the old job ran. */
+  copiesEarly: flag,
   /** The id of the stop's request to Flink, and when it was made. */
   triggerId: text,
   triggeredAt: number,

@@ -28,7 +28,8 @@ import { CheckpointObserver, positionsOf } from './observer.js';
 
 /** The pause between two looks at the job. */
 const PAUSE_MS = 200;
-/** The pause between the checkpoints that are asked for doubles up to this. */
+/** The pause between the checkpoints that are asked for starts short, since readers wait for the first that has output. */
+const FIRST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 3000;
 
 /** What the watch needs once the job runs. */
@@ -167,7 +168,7 @@ class NewJobWatch {
     // Until its first checkpoint, records that the job drops as late can still be had back.
     if (this.context.log.findings.some(({ code }) => code === 'late-after-restore'))
       await pause(eventTime.ageMs + LONGEST_PAUSE_MS);
-    for (let ms = PAUSE_MS / 2; !signal.aborted; ms = Math.min(2 * ms, LONGEST_PAUSE_MS)) {
+    for (let ms = FIRST_PAUSE_MS; !signal.aborted; ms = Math.min(1.3 * ms, LONGEST_PAUSE_MS)) {
       if (this.period) await this.context.clusters.new.triggerCheckpoint(this.id, newId()).catch(() => undefined);
       await pause(ms);
     }

@@ -12,6 +12,7 @@ import { brokersOfNewJob, checkErrors } from './brokers.js';
 import { MIRROR_OFFSETS } from './mirror.js';
 import { positionsOf } from './observer.js';
 import { pinEditsFor } from './pins.js';
+import { writeClaimedCopy } from './state-files.js';
 
 /**
  * The file with the offsets that the new job starts from. A job that claims its snapshot deletes the snapshot's own.
@@ -44,7 +45,6 @@ export async function writeForNewJob(
       edits: [...(await pinEditsFor(context, savepoint)), ...(context.rewrite.edits ?? [])],
       acceptDataLoss: true,
       dryRun: kept,
-      forClaim: journal.state.claims,
     });
   } catch (error) {
     if (step !== 'submit' || !kept || !hasCode(error, 'BROKER_UNREACHABLE', 'BROKER_FAILED')) throw error;
@@ -62,16 +62,17 @@ export async function writeForNewJob(
   log.add(errors.map((finding) => ({ ...finding, severity: 'warning' })));
   log.done('migrate', `Checked the snapshot against the brokers, and wrote ${attemptPath(context, 'new')}.`);
 
-  const [committed] = await Promise.all([
-    finishTransactions(context, written),
-    storeOffsets(context, written, { kept }),
-  ]);
+  const committing = finishTransactions(context, written);
+  const tasks = [committing, storeOffsets(context, written, { kept }), writeClaimedCopy(context, { resumed })];
+  // A fallback must not begin while any of them is still at work.
+  await Promise.allSettled(tasks);
+  await Promise.all(tasks);
   const { transactions = [], otherTransactions = [] } = written.check ?? {};
   const starts = [...transactions.map(({ broker }) => broker), ...otherTransactions].map(
     (one) => Date.parse(one?.startedAt ?? '') || 0,
   );
   return {
-    committed,
+    committed: await committing,
     lastTransactionAt: starts.reduce((a, b) => Math.max(a, b), 0),
     outputLengths: await outputLengths(context, graphs),
   };

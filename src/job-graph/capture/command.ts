@@ -1,8 +1,9 @@
 // Reads a `flink run` command, and rewrites it so that it submits to the local capture server and nowhere else.
 import { basename } from 'node:path';
 import { usage } from '../../errors.js';
+import { claimsSnapshot, RESTORE_MODE_KEYS } from '../flink-settings.js';
 import { type CommandOption, spellOption, splitOption } from './option.js';
-import { isSqlClient, sqlClientOptions } from './sql-client.js';
+import { isSqlClient, scriptsOf, sqlClientOptions } from './sql-client.js';
 
 /** The options of `flink run` that take a value, in both spellings. */
 const WITH_VALUE =
@@ -16,6 +17,7 @@ const TARGET = ['t', 'target', 'e', 'executor'];
 /** The options that are dropped, since they name a cluster or tie the job to its client. */
 const CLUSTER_OPTIONS = [...TARGET, 'm', 'jobmanager', 'z', 'zookeeperNamespace', 'sae', 'shutdownOnAttachedExit'];
 const RESTORING = ['s', 'fromSavepoint'];
+const RESTORE_MODE = ['rm', 'restoreMode', 'cm', 'claimMode'];
 
 export interface FlinkCommand {
   readonly executable: string;
@@ -67,6 +69,17 @@ export function parseFlinkCommand(words: readonly string[]): FlinkCommand {
   return { executable, options, program: rest };
 }
 
+/** Returns the restore mode that a command or its scripts ask for, such as `NO_CLAIM`, if they name one. */
+export function restoreModeOf({ executable, options }: FlinkCommand): string | undefined {
+  const texts = [
+    ...options.flatMap(([name, value = '']) => (name === 'D' ? value : [])),
+    ...(isSqlClient(executable) ? scriptsOf(options) : []),
+  ];
+  const setting = new RegExp(`(?:${RESTORE_MODE_KEYS.join('|')})'?\\s*=\\s*'?(\\w+)`, 'g');
+  const ofSettings = [...texts.join('\n').matchAll(setting)].at(-1)?.[1];
+  return (options.find(([name]) => RESTORE_MODE.includes(name))?.[1] ?? ofSettings)?.toUpperCase();
+}
+
 /** Returns the deployment target that an option sets, if it sets one. */
 function targetOf([name, value]: CommandOption): string | undefined {
   if (TARGET.includes(name)) return value;
@@ -92,7 +105,8 @@ export function settingsToSubmitTo(port: number): Record<string, string> {
 
 /**
  * Returns the arguments of `flink run` after the executable. Of two `-D` for one key the later counts, so `settings`
- * come last. `restore` takes the place of the command's own `-s`.
+ * come last. `restore` takes the place of the command's own `-s`. With `-s`, the restore mode is taken from its own
+ * option alone, so a claim in `settings` is given as that too.
  */
 export function flinkRunArguments(
   { options, program }: FlinkCommand,
@@ -100,6 +114,8 @@ export function flinkRunArguments(
   restore?: string,
 ): string[] {
   const kept = options.filter(([name]) => restore === undefined || !RESTORING.includes(name));
+  if (claimsSnapshot((key) => settings[key]) && !options.some(([name]) => RESTORE_MODE.includes(name)))
+    kept.push(['restoreMode', 'CLAIM']);
   return [
     'run',
     '-t',

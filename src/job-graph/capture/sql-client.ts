@@ -78,6 +78,11 @@ export function sqlClientArguments(
   return ['embedded', ...kept, '-hist', join(folder, 'history')];
 }
 
+/** Returns the text of each script that the options name. */
+export function scriptsOf(options: readonly CommandOption[]): string[] {
+  return options.flatMap(([name, value = '']) => (SCRIPTS.includes(name) ? readScriptFile(value) : []));
+}
+
 function readScriptFile(file: string): string {
   try {
     return readFileSync(file, 'utf8');

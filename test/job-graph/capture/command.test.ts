@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
-import { flinkRunArguments, parseFlinkCommand } from '../../../src/job-graph/capture/command.js';
+import { flinkRunArguments, parseFlinkCommand, restoreModeOf } from '../../../src/job-graph/capture/command.js';
+import { saved } from '../../support/jobs.js';
 
 const aimed = (line, restore?) =>
   flinkRunArguments(parseFlinkCommand(line.split(' ')), { 'rest.port': '1' }, restore).join(' ');
@@ -15,6 +16,31 @@ it.each([
 
 it("replaces the command's own savepoint", () => {
   expect(aimed('flink run --fromSavepoint old a.jar', 'new')).toBe('run -t remote -s new -Drest.port=1 a.jar');
+});
+
+it.each([
+  ['flink run a.jar', '-restoreMode CLAIM'],
+  ['flink run -cm CLAIM a.jar', '-cm CLAIM'],
+])('gives %s a claim by one option', (line, option) => {
+  const words = flinkRunArguments(
+    parseFlinkCommand(line.split(' ')),
+    { 'execution.savepoint-restore-mode': 'CLAIM' },
+    's',
+  );
+  expect(words.join(' ')).toBe(`run -t remote ${option} -s s -Dexecution.savepoint-restore-mode=CLAIM a.jar`);
+});
+
+it.each([
+  ['flink run a.jar -rm CLAIM', undefined],
+  ['flink run --restoreMode no_claim a.jar', 'NO_CLAIM'],
+  ['flink run -Dexecution.state-recovery.claim-mode=LEGACY a.jar', 'LEGACY'],
+  ['flink run -claimMode CLAIM -Dexecution.savepoint-restore-mode=NO_CLAIM a.jar', 'CLAIM'],
+  ['sql-client.sh -f script', 'NO_CLAIM'],
+])('reads the restore mode of %s', (line, mode) => {
+  const script = saved("SET 'execution.savepoint-restore-mode' = 'NO_CLAIM';");
+  expect(restoreModeOf(parseFlinkCommand(line.split(' ').map((word) => (word === 'script' ? script : word))))).toBe(
+    mode,
+  );
 });
 
 it.each([

@@ -13,6 +13,7 @@ import {
   type JobGraphs,
   type JobPlatform,
   type NewClusterFacts,
+  newJobSnapshot,
   waitMsOf,
 } from '../../context.js';
 import { hasEnded, TERMINAL_STATES } from '../../flink/rest.js';
@@ -309,7 +310,7 @@ export class OperatorPlatform implements JobPlatform {
     const { context } = this;
     const resource = await this.kubectl.get();
     const { spec, status } = resource;
-    const path = side === 'new' ? attemptPath(context, side) : context.journal.state.restoredFrom;
+    const path = side === 'new' ? newJobSnapshot(context) : context.journal.state.restoredFrom;
     const ours = spec.job?.initialSavepointPath === path;
     if (spec.job?.state === 'suspended') return no('The deployment is suspended.');
     if (!ours)
