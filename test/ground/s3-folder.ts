@@ -19,6 +19,12 @@ export async function startS3Folder(startServer = startMoto) {
       AWS_SECRET_ACCESS_KEY: 'test',
       AWS_EC2_METADATA_DISABLED: 'true',
     },
+    /** Deletes the objects outside one prefix, as far as one listing goes. */
+    async removeAllBut(prefix: string) {
+      const listing = await (await fetch(`${url}/state?list-type=2`)).text();
+      for (const [, key] of listing.matchAll(/<Key>(.*?)<\/Key>/g))
+        if (!key.startsWith(prefix)) await fetch(`${url}/state/${key}`, { method: 'DELETE' });
+    },
     close,
   };
 }
