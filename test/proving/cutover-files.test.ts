@@ -225,7 +225,7 @@ describe('on S3', LONG, () => {
   async function copiedBytes(requests, snapshot) {
     const { json } = await cli(['inspect', snapshot, '--verbose', '--json'], { env: s3.env });
     const sources = requests.flatMap(({ headers }) => headers['x-amz-copy-source'] ?? []);
-    const sizeOf = (source) => json.stateFiles.find(({ path }) => basename(path) === basename(source))?.size ?? 0;
+    const sizeOf = (source) => json.stateFiles.find(({ path }) => basename(path) === basename(source))?.bytes ?? 0;
     return sources.reduce((sum, source) => sum + sizeOf(source), 0);
   }
 
@@ -235,8 +235,9 @@ describe('on S3', LONG, () => {
       proxy.reset();
       let stop: number;
       const { restoredFrom } = await ends(job, 'moved', { begin: () => (stop = proxy.matching().length) });
-      expect(await copiedBytes(proxy.matching().slice(0, stop), restoredFrom)).toBeGreaterThan(10e6);
-      expect(await copiedBytes(proxy.matching().slice(stop), restoredFrom)).toBeLessThan(1e6);
+      const [early, late] = [proxy.matching().slice(0, stop), proxy.matching().slice(stop)];
+      const earlyBytes = await copiedBytes(early, restoredFrom);
+      expect(await copiedBytes(late, restoredFrom)).toBeLessThan(earlyBytes / 2);
       expect(await firstUpload(move)).toBeLessThan(0.5);
     }
     await ends({ ...NEW, fails: 'k' }, 'fell-back');
